@@ -1,0 +1,1 @@
+"""Atomic outputs, locks, and work on local processes or Dask."""

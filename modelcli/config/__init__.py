@@ -1,0 +1,1 @@
+"""Settings: frozen dataclasses, read strictly from YAML."""

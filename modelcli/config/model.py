@@ -1,0 +1,45 @@
+"""Settings that the templates, the calibrations and the fit depend on. The defaults are the Standard analysis."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Span:
+    """`count` nodes from `min` to `max`, both included."""
+
+    min: float
+    max: float
+    count: int
+
+
+@dataclass(frozen=True)
+class TemplateSettings:
+    """The shower model and the grid on which its images are computed."""
+
+    coefficients: Literal["refitted", "printed"] = "refitted"
+    zenith: Span = Span(0.0, 65.0, 9)  # deg, evenly spaced in ln cos
+    energy: Span = Span(0.03, 100.0, 12)  # TeV, evenly spaced in ln E
+    energy_follows_zenith: bool = False  # divide the energies by cos(zenith), as the paper does
+    depth: Span = Span(0.0, 7.0, 8)  # radiation lengths, evenly spaced
+    # m, divided by cos(zenith). A list is dense where images change fast: at the edge of the light pool.
+    impact: Span | tuple[float, ...] = (
+        *(0.0, 12.0, 25.0, 40.0, 55.0, 70.0, 85.0, 97.0, 107.0, 115.0, 122.0, 129.0, 137.0, 147.0, 160.0),
+        *(177.0, 200.0, 230.0, 265.0, 305.0, 350.0, 400.0, 460.0, 530.0, 610.0, 700.0),
+    )
+    photons: int = 2_000_000  # sampled for each (zenith, energy, depth)
+
+
+@dataclass(frozen=True)
+class LikelihoodSettings:
+    """`showers` is learned from simulated showers; `poisson` is the paper's Poisson ⊗ Gauss."""
+
+    model: Literal["showers", "poisson"] = "showers"
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """The minimiser."""
+
+    max_iterations: int = 60
+    tolerance: float = 0.02  # the fit has converged when a step is expected to gain less than this in -2 ln L

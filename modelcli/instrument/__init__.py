@@ -1,0 +1,1 @@
+"""Atmosphere, optics, cameras, the array and its frames."""

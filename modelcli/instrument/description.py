@@ -1,0 +1,55 @@
+"""What the templates need to know of an instrument: its air, its optics and its electronics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Atmosphere:
+    """Profiles against the altitude above sea level, which ascends. All are positive."""
+
+    altitude: np.ndarray  # m
+    density: np.ndarray  # g/cm³
+    vertical_depth: np.ndarray  # g/cm²
+    refractivity: np.ndarray  # n - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Absorption:
+    """The vertical optical depth from an emission altitude down to the site."""
+
+    wavelength: np.ndarray  # nm, ascending
+    altitude: np.ndarray  # m, ascending
+    optical_depth: np.ndarray  # (wavelength, altitude)
+
+
+@dataclass(frozen=True, eq=False)
+class TelescopeType:
+    """Telescopes that share one bank of templates."""
+
+    name: str
+    mirror_area: float  # m²
+    pixel_area: float  # deg²
+    n_pixels: int
+    wavelength: np.ndarray  # nm, ascending
+    efficiency: np.ndarray  # the chance that a photon on the mirror gives a photoelectron
+    psf: float  # deg, radial RMS, where images usually lie
+    gate: float  # ns; infinite where each pixel is integrated about its own pulse
+    gate_lead: float  # ns from the gate's opening to where the light first piles up
+    pulse_sigma: float  # ns
+    dish_time_spread: float  # ns, full width
+    electronic_noise: float  # p.e., high gain
+    low_gain_noise: float  # p.e.
+    sigma_gamma: float  # p.e., the camera's typical value
+
+
+@dataclass(frozen=True, eq=False)
+class Instrument:
+    """A site's air and the types of telescope under it."""
+
+    name: str
+    site_height: float  # m
+    atmosphere: Atmosphere
+    absorption: Absorption
+    types: tuple[TelescopeType, ...]

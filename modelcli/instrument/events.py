@@ -1,0 +1,83 @@
+"""Events in memory: what every reader gives, and what the fit takes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from modelcli.instrument.array import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Pedestal:
+    """The noise of one camera from `time` on. Arrays have one value for each pixel."""
+
+    time: float  # Unix seconds
+    offset: np.ndarray  # p.e., still to be subtracted; float32
+    sigma_p: np.ndarray  # p.e.; float32
+    nsb: np.ndarray  # MHz, NaN if not known; float32
+    broken: np.ndarray  # bool
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What was thrown to make a simulated run."""
+
+    n_thrown: int
+    energy_min: float
+    energy_max: float
+    spectral_index: float
+    core_radius: float
+    viewcone: float
+    source_alt: float
+    source_az: float
+
+
+@dataclass(frozen=True, eq=False)
+class RunHeader:
+    """All that a run holds besides its events."""
+
+    run_id: int
+    array: Array
+    pedestals: tuple[tuple[Pedestal, ...], ...]  # for each telescope of the array, at least one, in order of time
+    time_start: float
+    time_stop: float
+    live_time: float
+    target_ra: float  # ICRS; NaN if none
+    target_dec: float
+    simulation: Simulation | None
+    notes: tuple[str, ...] = ()  # what the reader had to assume or measure, for the log and the output
+
+
+@dataclass(frozen=True, eq=False)
+class EventBatch:
+    """Consecutive events. Event i has the images `first_image[i]` to `first_image[i + 1] - 1`."""
+
+    obs_id: np.ndarray  # int64
+    event_id: np.ndarray  # int64
+    time: np.ndarray  # Unix seconds (UTC), float64
+    pointing_alt: np.ndarray  # deg, float64
+    pointing_az: np.ndarray
+    first_image: np.ndarray  # int64, one more than there are events, from 0
+    telescope: np.ndarray  # int64, for each image its telescope's index in the array (not its id)
+    charge: np.ndarray  # p.e., float32: the images, one after the other; NaN marks a pixel broken in this event
+    truth: dict[str, np.ndarray] = field(default_factory=dict)  # the `true_*` columns; never given to the fit
+
+    def __len__(self) -> int:
+        return len(self.event_id)
+
+
+class Run(Protocol):
+    """An open run of any format."""
+
+    path: Path
+    header: RunHeader
+    n_events: int | None  # None where only reading to the end tells
+
+    def batches(self, size: int = 1000, start: int = 0, stop: int | None = None) -> Iterator[EventBatch]:
+        """The events `start` to `stop - 1`, in order, at most `size` at a time."""
+        ...
+
+    def close(self) -> None: ...

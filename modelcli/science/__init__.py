@@ -1,0 +1,1 @@
+"""On and off regions, significance, maps and response functions."""

@@ -1,0 +1,1 @@
+"""The distributions of charged particles in a shower (paper, 1)."""
