@@ -1,0 +1,89 @@
+"""What the readers of all run formats share: checked results, and errors that name the file."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from modelcli.errors import InputError
+from modelcli.instrument.array import Array
+from modelcli.instrument.events import EventBatch, RunHeader
+from modelcli.io.run_checks import Fault, checked_batch, checked_header
+
+
+class OpenRun(ABC):
+    """An open run. A format supplies `_open` and `_read`; nothing leaves here unchecked."""
+
+    def __init__(self, path: Path, optical_efficiency: float | None = None) -> None:
+        if optical_efficiency is not None and not 0 < optical_efficiency <= 10:
+            raise InputError(f"{path}: an optical efficiency of {optical_efficiency} is impossible; 1 is nominal")
+        self.path = path
+        self.n_events: int | None = None
+        with ExitStack() as stack, self._reading():
+            header = checked_header(self._open(stack))
+            self.header = header if optical_efficiency is None else _with_efficiency(header, optical_efficiency)
+            self._resources = stack.pop_all()
+
+    @abstractmethod
+    def _open(self, stack: ExitStack) -> RunHeader:
+        """Open the file on `stack`, set `n_events` if it is known, and read all but the events."""
+
+    @abstractmethod
+    def _read(self, size: int, start: int, stop: int | None) -> Iterator[EventBatch]:
+        """As `batches`. Where `n_events` is known, `stop` is a number no greater than it."""
+
+    def batches(self, size: int = 1000, start: int = 0, stop: int | None = None) -> Iterator[EventBatch]:
+        """The events `start` to `stop - 1`, in order, at most `size` at a time."""
+        if size < 1 or start < 0:
+            raise ValueError("size must be positive and start must not be negative")
+        if self.n_events is not None:
+            stop = self.n_events if stop is None else min(stop, self.n_events)
+        with self._reading():
+            for batch in self._read(min(size, self._largest_batch), start, stop):
+                yield checked_batch(batch, self.header.array)
+
+    @cached_property
+    def _largest_batch(self) -> int:
+        """Holds a batch to 256 MB of charges, even if every telescope of a large array sees every event."""
+        return max(1, 2**26 // sum(telescope.n_pixels for telescope in self.header.array.telescopes))
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except Fault as fault:
+            raise InputError(f"{self.path}: {fault}") from fault
+        except InputError:
+            raise
+        except Exception as error:  # the format libraries raise every kind of exception on a damaged file
+            raise InputError(f"{self.path}: damaged or cut short ({one_line(error)}); copy it again") from error
+
+
+def one_line(error: BaseException) -> str:
+    """A library's exception, short enough for a message."""
+    text = " ".join(str(error).split())[:160]
+    return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
+def _with_efficiency(header: RunHeader, efficiency: float) -> RunHeader:
+    telescopes = header.array.telescopes
+    kept = [str(telescope.tel_id) for telescope in telescopes if telescope.optical_efficiency != 1]
+    notes = []
+    if len(kept) < len(telescopes):
+        notes.append(f"optical efficiency set to {efficiency:g}")
+    if kept:
+        notes.append(f"telescopes {', '.join(kept)} keep the optical efficiency that the file states")
+    changed = tuple(replace(t, optical_efficiency=efficiency) if t.optical_efficiency == 1 else t for t in telescopes)
+    return replace(header, array=Array(header.array.site, changed), notes=(*header.notes, *notes))
