@@ -1,0 +1,73 @@
+"""Finding a config by path or name, and laying it over those that it extends."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from yaml import ScalarNode
+
+from modelcli.config.convert import build, resolve
+from modelcli.config.document import entries, is_null, place, read_document
+from modelcli.config.schema import BUILT_IN_INSTRUMENT, Config
+from modelcli.errors import InputError
+
+DEFAULT_CONFIG = "std.yaml"
+MAX_EXTENDS = 20
+
+
+def load_config(name_or_path: str | os.PathLike[str] = DEFAULT_CONFIG) -> Config:
+    """Read the config at that path, or else the shipped one of that name, such as `std.yaml` or `faint`."""
+    name = os.fspath(name_or_path)
+    path = Path(name) if _is_file(Path(name)) else shipped_configs().get(name.removesuffix(".yaml"))
+    if path is None:
+        raise InputError(f"{name}: {_not_found()}")
+    return _load(path, ())
+
+
+def shipped_configs() -> dict[str, Path]:
+    """The configs that come with the program, by name without `.yaml`."""
+    package = Path(__file__).resolve().parents[1]
+    # A wheel carries configs/ inside the package; in a checkout it lies beside it.
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def _is_file(path: Path) -> bool:
+    """Pipes count, so that `--config <(...)` works."""
+    return os.path.exists(path) and not os.path.isdir(path)
+
+
+def _not_found() -> str:
+    return f"no such config file; give a path, or one of {', '.join(p.name for p in shipped_configs().values())}"
+
+
+def _load(path: Path, children: tuple[Path, ...]) -> Config:
+    document = read_document(path)
+    given = entries(path, document)
+    chain = (*children, path.resolve())
+    standard = shipped_configs()["std"]
+    if "extends" in given:
+        base = _load(_parent(path, given["extends"][1], chain), chain)
+    else:
+        base = Config() if chain[-1] == standard.resolve() else _load(standard, chain)
+    config = build(Config, path, document, base, own_keys=["extends"])
+    if "instrument" in given and config.instrument != BUILT_IN_INSTRUMENT:
+        config = replace(config, instrument=str(resolve(path, config.instrument)))
+    return config
+
+
+def _parent(path: Path, node: object, chain: tuple[Path, ...]) -> Path:
+    """The file that `extends` names: one beside this file, or else a shipped one."""
+    if not isinstance(node, ScalarNode) or is_null(node) or not node.value.isprintable():
+        raise InputError(f"{path}: extends must name one config, such as {DEFAULT_CONFIG}")
+    beside = resolve(path, node.value)
+    shipped = shipped_configs().get(node.value.removesuffix(".yaml"))
+    # A user's own std.yaml that extends std.yaml means the shipped one.
+    parent = beside if _is_file(beside) and not (shipped and beside.resolve() == chain[-1]) else shipped
+    if parent is None:
+        raise InputError(f"{place(path, node)}: extends {node.value}: {_not_found()}")
+    if parent.resolve() in chain:
+        raise InputError(f"{place(path, node)}: extends {node.value}, which leads back to this file; break the circle")
+    if len(chain) > MAX_EXTENDS:
+        raise InputError(f"{place(path, node)}: more than the limit of {MAX_EXTENDS} configs extend one another")
+    return parent

@@ -1,0 +1,85 @@
+"""A whole config. The comments on the fields are also those that `modelana config` writes out."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from modelcli.config import ranges
+from modelcli.config.model import FitSettings, LikelihoodSettings, TemplateSettings
+from modelcli.config.science import ScienceSettings
+
+BUILT_IN_INSTRUMENT = "hess1"
+
+Curve = tuple[tuple[float, float], ...]  # (energy in TeV, value), with ascending energies
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Which events count as gamma rays. A cut that is null is not applied."""
+
+    min_amplitude: float | None = None  # p.e. in one image
+    max_nominal_distance: float | None = None  # deg, from an image's centre to the camera's
+    min_telescopes: int | None = None  # images that pass the two cuts above
+    min_null_goodness: float | None = None  # drops events that the night sky alone explains
+    max_background_goodness: float | None = None  # of the pixels outside the shower
+    min_first_depth: float | None = None  # radiation lengths
+    max_first_depth: float | None = None  # radiation lengths
+    max_shower_goodness: float | None = None  # of the pixels in and around the shower
+    # The next three take a number, or [energy in TeV, value] pairs: interpolated in ln E, and flat past the ends.
+    max_direction_error: float | Curve | None = None  # deg
+    max_log_energy_error: float | Curve | None = None  # of ln E
+    min_gammaness: float | Curve | None = None  # the classifier's output, from 0 to 1
+    max_theta2: float | None = None  # deg², to the target
+
+    def __post_init__(self) -> None:
+        ranges.require_between("min_amplitude", self.min_amplitude, 0)
+        ranges.require_positive("max_nominal_distance", self.max_nominal_distance)
+        ranges.require_between("min_telescopes", self.min_telescopes, 1, 1000)
+        ranges.require_positive("max_theta2", self.max_theta2)
+        low, high = self.min_first_depth, self.max_first_depth
+        if low is not None and high is not None and low >= high:
+            raise ValueError(f"min_first_depth ({low:g}) must be below max_first_depth ({high:g})")
+        for name in ("max_direction_error", "max_log_energy_error"):
+            for value in _values(name, getattr(self, name)):
+                ranges.require_positive(name, value)
+        for value in _values("min_gammaness", self.min_gammaness):
+            ranges.require_between("min_gammaness", value, 0, 1)
+
+
+def _values(name: str, limit: float | Curve | None) -> list[float | None]:
+    """The values that a limit takes, once its energies are checked."""
+    if not isinstance(limit, tuple):
+        return [limit]
+    if not limit:
+        raise ValueError(f"{name} is an empty list; give [energy, value] pairs, a number or null")
+    ranges.require_positive(f"{name} energies", limit[0][0])
+    ranges.require_ascending(f"{name} energies", [energy for energy, _ in limit])
+    return [value for _, value in limit]
+
+
+@dataclass(frozen=True)
+class Config:
+    """The settings of every command. Get one from `load_config`: the bare class applies no cuts."""
+
+    work: Path = Path("work")  # the folder for templates and calibrations
+    out: Path = Path("out")  # the folder for results
+    instrument: str = BUILT_IN_INSTRUMENT  # hess1, or the path of a YAML description or of a data file
+    templates: TemplateSettings = field(default_factory=TemplateSettings)
+    likelihood: LikelihoodSettings = field(default_factory=LikelihoodSettings)
+    fit: FitSettings = field(default_factory=FitSettings)
+    cuts: Cuts = field(default_factory=Cuts)
+    science: ScienceSettings = field(default_factory=ScienceSettings)
+
+    def __post_init__(self) -> None:
+        ranges.check_templates(self.templates)
+        ranges.check_fit(self.fit)
+
+
+def as_plain(section: Any) -> Any:
+    """Settings as the dicts, lists, numbers and texts that JSON and YAML hold."""
+    if dataclasses.is_dataclass(section):
+        return {item.name: as_plain(getattr(section, item.name)) for item in dataclasses.fields(section)}
+    if isinstance(section, tuple):
+        return [as_plain(item) for item in section]
+    return str(section) if isinstance(section, Path) else section
