@@ -1,0 +1,24 @@
+# H.E.S.S. I, the built-in instrument. To describe another, copy this folder and see docs/config.md.
+#
+# Credit: efficiency.csv and optical_depth.csv are resampled from the tables distributed with CORSIKA, and
+# atmosphere.csv is a four-layer fit to its tropical profile. The mirror and camera are those of the sim_telarray
+# file gamma_HESS_example.simhess.gz (ParsonsRD/template_builder, BSD licence), to whose amplitudes the column
+# other_transmission is matched. The gate and the PSF follow de Naurois & Rolland (2009).
+site_height: 1835  # m
+atmosphere: atmosphere.csv
+optical_depth: optical_depth.csv
+types:
+  - name: hess1
+    mirror_area: 106.36  # m²
+    n_pixels: 960
+    pixel_pitch: 0.16064  # deg
+    pixel_shape: hexagon
+    efficiency: efficiency.csv
+    psf: 0.03  # deg, radial RMS 1.2° off centre: between 0.25 mrad at the centre and 1 mrad at 2.5°
+    gate: 16  # ns
+    gate_lead: 5  # ns from the gate's opening to where the light first piles up
+    pulse_sigma: 1.3  # ns
+    dish_time_spread: 4.6  # ns, full width
+    electronic_noise: 0.2  # p.e.
+    low_gain_noise: 2.5  # p.e.
+    sigma_gamma: 0.4  # p.e., width of the single-photoelectron peak

@@ -1,0 +1,124 @@
+"""An instrument, from its YAML description or from the telescopes in a data file."""
+
+import math
+import os
+from dataclasses import fields, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from modelcli.config.convert import build
+from modelcli.config.document import read_document
+from modelcli.config.schema import BUILT_IN_INSTRUMENT
+from modelcli.errors import InputError
+from modelcli.instrument.array import Array, Telescope
+from modelcli.instrument.description import Absorption, Atmosphere, Instrument, TelescopeType
+from modelcli.instrument.matching import find_type, same_site
+from modelcli.instrument.spec import BUILT_IN_FOLDER, MAX_TYPES, InstrumentSpec, TypeSpec
+from modelcli.instrument.tables import read_absorption, read_atmosphere, read_efficiency, rebase_absorption
+
+_BUILT_IN_FILE = BUILT_IN_FOLDER / "instrument.yaml"
+
+
+def load_instrument(name_or_path: str | os.PathLike[str] = BUILT_IN_INSTRUMENT) -> Instrument:
+    """The built-in instrument by its name, or another from the path of its YAML description."""
+    if os.fspath(name_or_path) == BUILT_IN_INSTRUMENT:
+        return _built_in()
+    path = Path(name_or_path)
+    # The built-in name vouches for the shipped calibrations, so no other description may carry it.
+    return _read(path, path.name if path.stem == BUILT_IN_INSTRUMENT else path.stem)
+
+
+@cache
+def _built_in() -> Instrument:
+    return _read(_BUILT_IN_FILE, BUILT_IN_INSTRUMENT)
+
+
+def _read(path: Path, name: str) -> Instrument:
+    spec = build(InstrumentSpec, path, read_document(path))
+    atmosphere = read_atmosphere(spec.atmosphere)
+    if atmosphere.altitude[0] > spec.site_height:
+        raise InputError(
+            f"{spec.atmosphere}: starts at {atmosphere.altitude[0]:.0f} m, above the site at {spec.site_height:.0f} m; "
+            "extend it down to the site"
+        )
+    absorption = rebase_absorption(read_absorption(spec.optical_depth, spec.site_height), atmosphere, spec.site_height)
+    types = tuple(_read_type(kind, absorption) for kind in spec.types) or _built_in().types
+    for i, kind in enumerate(types):
+        for other in types[:i]:
+            if (kind.n_pixels, kind.pixel_area, kind.mirror_area) == (
+                other.n_pixels,
+                other.pixel_area,
+                other.mirror_area,
+            ):
+                raise InputError(
+                    f"{path}: a run cannot tell the types {other.name} and {kind.name} apart, since their pixels and "
+                    "mirrors are the same; merge them"
+                )
+    return Instrument(name, spec.site_height, atmosphere, absorption, types)
+
+
+def _read_type(spec: TypeSpec, absorption: Absorption) -> TelescopeType:
+    wavelength, efficiency = read_efficiency(spec.efficiency, spec.efficiency_columns)
+    # Short of the table's first wavelength, ozone and oxygen let next to nothing through.
+    seen = wavelength >= absorption.wavelength[0]
+    if not seen[0]:
+        edge = np.union1d(absorption.wavelength[:1], wavelength[seen])
+        wavelength, efficiency = edge, np.interp(edge, wavelength, efficiency)
+    values = vars(spec) | {
+        "wavelength": wavelength,
+        "efficiency": efficiency,
+        "pixel_area": spec.pixel_pitch**2 * (3**0.5 / 2 if spec.pixel_shape == "hexagon" else 1.0),
+        "gate": spec.gate or math.inf,
+    }
+    names = [field.name for field in fields(TelescopeType)]
+    return TelescopeType(**{n: getattr(_built_in().types[0], n) if values[n] is None else values[n] for n in names})
+
+
+def instrument_for_array(array: Array, base: Instrument) -> Instrument:
+    """The instrument of a data file: `base` where it fits, and otherwise the file's own types with the curves of `base`.
+
+    Figures are rounded and types sorted, so that the files of one array all give the same fingerprint.
+    """
+    known = [find_type(base.types, telescope) for telescope in array.telescopes]
+    if None not in known and same_site(base, array):
+        return base
+    types = [kind for i, kind in enumerate(base.types) if i in known]
+    for telescope in sorted(array.telescopes, key=lambda t: (-t.mirror_area, t.n_pixels, t.pixel_area)):
+        if find_type(types, telescope) is None:
+            types.append(_new_type(telescope, base, {kind.name for kind in types}))
+        if len(types) > MAX_TYPES:
+            raise InputError(f"the array has more than the limit of {MAX_TYPES} telescope types")
+    height = base.site_height if same_site(base, array) else _site_height(array, base.atmosphere)
+    absorption = rebase_absorption(base.absorption, base.atmosphere, height)
+    name = "+".join(kind.name for kind in types) + f"@{height:.0f}m"
+    return Instrument(name, height, base.atmosphere, absorption, tuple(types))
+
+
+def _site_height(array: Array, atmosphere: Atmosphere) -> float:
+    height = float(np.round(array.site.height))
+    if not atmosphere.altitude[0] <= height <= 7000:
+        raise InputError(f"the site's height of {height:g} m is not between {atmosphere.altitude[0]:g} and 7000 m")
+    return height
+
+
+def _new_type(telescope: Telescope, base: Instrument, taken: set[str]) -> TelescopeType:
+    """What a data file does not say comes from the type in `base` whose mirror is most alike."""
+    if not (0 < telescope.mirror_area < math.inf and 0 < telescope.pixel_area < math.inf):
+        raise InputError(f"telescope {telescope.tel_id} has no mirror area or no pixel size")
+    model = min(base.types, key=lambda kind: abs(math.log(kind.mirror_area / telescope.mirror_area)))
+    name = f"{telescope.n_pixels}px-{telescope.mirror_area:.0f}m2"
+    while name in taken:
+        name += "b"
+    widths = telescope.sigma_gamma[np.isfinite(telescope.sigma_gamma) & (telescope.sigma_gamma > 0)]
+    return replace(
+        model,
+        name=name,
+        mirror_area=float(f"{telescope.mirror_area:.4g}"),
+        pixel_area=float(f"{telescope.pixel_area:.3g}"),
+        n_pixels=telescope.n_pixels,
+        gate=math.inf,  # ctapipe integrates each pixel about its own pulse
+        low_gain_noise=round(float(telescope.low_gain_noise), 1),
+        sigma_gamma=round(float(np.median(widths)), 2) if len(widths) else model.sigma_gamma,
+    )

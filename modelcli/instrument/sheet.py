@@ -1,0 +1,114 @@
+"""Tables of numbers as spreadsheets and simulation programs save them: any separator, decimal mark or title."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from modelcli.config.text import parse_number, read_text, shorten
+from modelcli.errors import InputError
+
+MAX_BYTES = 5_000_000
+
+_SEPARATORS = (";", "\t", "|", ",", " ")  # on a tie the first wins: a comma may also be the decimal mark
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '\u2019\u202f])\d{3}(\1\d{3})*(?!\1)[,.]\d+")
+_REMARK = re.compile(r"\s+(#.*|\([a-zA-Z ]*\))$")
+
+Row = tuple[int, list[str]]  # the line's number, and its cells
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    comments: list[str]  # the lines above the data that start with '#'
+    names: list[str]  # empty if the table has no header
+    rows: list[Row]
+    decimal_mark: str
+
+    @property
+    def width(self) -> int:
+        return max(len(cells) for _, cells in self.rows)
+
+    def column(self, index: int) -> np.ndarray:
+        label = shorten(self.names[index]) if index < len(self.names) else str(index + 1)
+        values = []
+        for line, cells in self.rows:
+            if index >= len(cells) or not cells[index]:
+                raise InputError(f"{self.path}, line {line}: column {label} is empty; fill it in or remove the line")
+            value = _number(cells[index])
+            if value is None:
+                raise InputError(f"{self.path}, line {line}: {shorten(cells[index])} in column {label} is not a number")
+            if _decimal_mark(cells[index]) not in ("", self.decimal_mark):
+                raise InputError(
+                    f"{self.path}, line {line}: {shorten(cells[index])} is ambiguous, since the table's decimal mark "
+                    f"is '{self.decimal_mark}'; use one mark, and no separator for thousands"
+                )
+            values.append(value)
+        return np.array(values)
+
+    def numbers_in_header(self, first: int) -> np.ndarray | None:
+        """The names from column `first` on, if they are all numbers."""
+        values = [_number(name.lower().removesuffix("km")) for name in self.names[first:]]
+        return np.array(values) if values and None not in values else None
+
+
+def read_sheet(path: Path) -> Sheet:
+    lines = [(i, line) for i, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1) if line.strip()]
+    plain = [(i, line) for i, line in lines if not line.lstrip().startswith("#")]
+    separator = max(_SEPARATORS, key=lambda s: sum(_is_data(_split(line, s)) for _, line in plain[-50:]))
+    rows = [(i, cells) for i, line in plain if (cells := _split(line, separator))]
+    last = next((cells for _, cells in reversed(rows) if _is_data(cells)), None)
+    if last is None:
+        raise InputError(f"{path}: holds no table of numbers; write a header, then one row of numbers on each line")
+    margin = next(i for i, cell in enumerate(last) if cell)
+    start = next(i for i, (_, cells) in enumerate(rows) if _is_data(cells) and cells[margin : margin + 1] != [""])
+    # A lone text below the header is a footnote. Any other odd row stays, to be named when its column is read.
+    data = [(i, cells[margin:]) for i, cells in rows[start:] if not _is_note(cells)]
+    comments = [line.strip("# \t") for i, line in lines if i < data[0][0] and line.lstrip().startswith("#")]
+    above = [cells[margin:] for _, cells in rows[:start] if not _is_note(cells)]
+    if not above and separator != " ":  # NumPy writes the header as a comment
+        above = [cells for line in comments if len(cells := _split(line, separator)) == len(last) - margin]
+    names = above[-1] if above else []
+    for line, cells in data:
+        if names and len(cells) > len(names):
+            raise InputError(f"{path}, line {line}: has {len(cells)} cells, but the header names {len(names)} columns")
+    marks = [_decimal_mark(cell) for _, cells in data for cell in cells]
+    return Sheet(path, comments, names, data, max(".,", key=marks.count))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return _REMARK.sub("", line.rstrip()).split()
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error:
+        return [line]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return len(filled) >= 2 and _number(filled[0]) is not None and any(_number(c) is not None for c in filled[1:])
+
+
+def _is_note(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return len(filled) == 1 and not filled[0][0].isdigit()
+
+
+def _number(cell: str) -> float | None:
+    text = cell.removesuffix("%").strip()
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "")
+    value = parse_number(text.replace(",", "."))
+    if value is None or not np.isfinite(value):
+        return None
+    return value / 100 if cell.endswith("%") else value
+
+
+def _decimal_mark(cell: str) -> str:
+    return "" if _number(cell) is None else next((char for char in reversed(cell) if char in ".,"), "")

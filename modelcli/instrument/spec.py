@@ -1,0 +1,73 @@
+"""The keys of an instrument's YAML description. A table that is left out is that of the built-in instrument."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from modelcli.config.ranges import require_between
+from modelcli.config.schema import BUILT_IN_INSTRUMENT
+
+BUILT_IN_FOLDER = Path(__file__).resolve().parents[1] / "data" / BUILT_IN_INSTRUMENT
+MAX_TYPES = 20
+
+_RANGES = {
+    "mirror_area": (0.01, 10_000),
+    "n_pixels": (7, 100_000),
+    "pixel_pitch": (0.005, 3),
+    "psf": (0.001, 1),
+    "gate": (1, 1000),
+    "gate_lead": (0, 1000),
+    "pulse_sigma": (0.01, 100),
+    "dish_time_spread": (0, 100),
+    "electronic_noise": (0, 100),
+    "low_gain_noise": (0, 1000),
+    "sigma_gamma": (0.01, 2),
+}
+
+
+@dataclass(frozen=True)
+class TypeSpec:
+    """Units are those of `TelescopeType`. A figure that is None is taken from the built-in type, but for the gate."""
+
+    name: str
+    mirror_area: float
+    n_pixels: int
+    pixel_pitch: float  # deg, between the centres of neighbours
+    pixel_shape: Literal["hexagon", "square"]
+    efficiency: Path = BUILT_IN_FOLDER / "efficiency.csv"
+    efficiency_columns: tuple[str, ...] | None = None
+    psf: float | None = None
+    gate: float | None = None  # None where each pixel is integrated about its own pulse
+    gate_lead: float | None = None
+    pulse_sigma: float | None = None
+    dish_time_spread: float | None = None
+    electronic_noise: float | None = None
+    low_gain_noise: float | None = None
+    sigma_gamma: float | None = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", self.name):
+            raise ValueError("name goes into file names, so it must be up to 40 letters, digits, '-' or '_'")
+        for name, (low, high) in _RANGES.items():
+            require_between(name, getattr(self, name), low, high)
+        if self.gate is not None and (self.gate_lead is None or self.gate_lead >= self.gate):
+            raise ValueError("gate needs a gate_lead below it: the ns from its opening to where the light piles up")
+        if self.efficiency_columns == ():
+            raise ValueError("efficiency_columns is empty; name the columns, or leave the key out to use all")
+
+
+@dataclass(frozen=True)
+class InstrumentSpec:
+    site_height: float
+    atmosphere: Path = BUILT_IN_FOLDER / "atmosphere.csv"
+    optical_depth: Path = BUILT_IN_FOLDER / "optical_depth.csv"
+    types: tuple[TypeSpec, ...] = ()  # none stands for the built-in type
+
+    def __post_init__(self) -> None:
+        require_between("site_height", self.site_height, 0, 7000)
+        if len(self.types) > MAX_TYPES:
+            raise ValueError(f"types has {len(self.types)} entries, past the limit of {MAX_TYPES}")
+        for name in (names := [kind.name.lower() for kind in self.types]):
+            if names.count(name) > 1:
+                raise ValueError(f"types has two entries named {name}; rename one")
