@@ -1,0 +1,68 @@
+"""Tasks on a Dask cluster. They carry paths and settings; the workers read and write the shared file system."""
+
+import logging
+import uuid
+from collections.abc import Hashable
+from typing import Any
+
+from modelcli import __version__
+from modelcli.batch.pool import Failure, Task, attempt
+from modelcli.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+class ClusterPool:
+    """The scheduler gives a dead worker's tasks to another."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError as error:
+            raise InputError("--scheduler needs Dask; run: pip install 'modelana[dask]'") from error
+        self._address = address
+        try:
+            self._client: Any = distributed.Client(address, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{address}: no Dask scheduler answers there; start one, or leave out --scheduler"
+            ) from error
+        self._done: Any = distributed.as_completed(loop=self._client.loop)
+        self._keys: dict[Any, Hashable] = {}
+        self._count_threads()
+        if not self._threads:
+            log.warning("%s: the scheduler has no workers yet; waiting for them", address)
+
+    @property
+    def size(self) -> int:
+        # Generous, because an adaptive cluster grows only while tasks are waiting.
+        return max(2 * self._threads, 8)
+
+    def submit(self, key: Hashable, task: Task) -> None:
+        future = self._client.submit(_attempt_remotely, task, __version__, key=f"modelana-{uuid.uuid4().hex}")
+        self._keys[future] = key
+        self._done.add(future)
+
+    def next_done(self) -> tuple[Any, Any]:
+        future = next(self._done)
+        try:
+            value = future.result()
+            self._count_threads()
+        except Exception as error:
+            if self._client.status != "running" or future.cancelled():
+                raise InputError(f"{self._address}: the scheduler is gone; start it again and rerun") from error
+            value = Failure(f"the cluster could not run it ({type(error).__name__}: {error})")
+        future.release()
+        return self._keys.pop(future), value
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _count_threads(self) -> None:
+        self._threads: int = sum(self._client.nthreads().values())
+
+
+def _attempt_remotely(task: Task, version: str) -> Any:
+    if version != __version__:
+        return Failure(f"a worker has modelana {__version__}, not {version}; install the same version everywhere")
+    return attempt(task)

@@ -1,0 +1,86 @@
+"""Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
+
+import contextlib
+import logging
+import os
+import traceback
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from modelcli.errors import InputError
+
+log = logging.getLogger(__name__)
+Task = Callable[[], Any]  # a module-level function, or a functools.partial of one on paths and settings
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What a task gives in place of its value when it fails. `details` is the traceback of a fault of ours."""
+
+    message: str
+    details: str = ""
+
+
+class Pool(Protocol):
+    size: int  # how many tasks can run at once
+
+    def submit(self, key: Hashable, task: Task) -> None: ...
+
+    def next_done(self) -> tuple[Any, Any]:
+        """Wait for any task, and give its key with its value or its `Failure`."""
+        ...
+
+    def close(self) -> None: ...
+
+
+def attempt(task: Task) -> Any:
+    """The task's value, or its `Failure`."""
+    try:
+        return task()
+    except InputError as error:
+        return Failure(str(error))
+    except Exception as error:
+        return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+
+
+class InlinePool:
+    """Runs each task in this process, when its result is asked for."""
+
+    size = 1
+
+    def __init__(self) -> None:
+        self._queue: deque[tuple[Hashable, Task]] = deque()
+
+    def submit(self, key: Hashable, task: Task) -> None:
+        self._queue.append((key, task))
+
+    def next_done(self) -> tuple[Any, Any]:
+        key, task = self._queue.popleft()
+        return key, attempt(task)
+
+    def close(self) -> None:
+        self._queue.clear()
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def open_pool(jobs: int, scheduler: str | None = None, *, inline: bool = True) -> Iterator[Pool]:
+    """With `inline`, a single job needs no worker process."""
+    pool: Pool
+    if scheduler:
+        from modelcli.batch.cluster import ClusterPool
+
+        pool = ClusterPool(scheduler)
+    elif jobs == 1 and inline:
+        pool = InlinePool()
+    else:
+        from modelcli.batch.processes import ProcessPool
+
+        pool = ProcessPool(jobs)
+    with contextlib.closing(pool):
+        yield pool

@@ -1,0 +1,60 @@
+"""The terms between the batch runner and a stage that makes one output from each input."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+from modelcli.io.header import Header
+
+
+@dataclass(frozen=True)
+class Splitter:
+    """How several workers share one input."""
+
+    piece: Callable[[Path, Path, int, int], None]  # (source, file to write, index, count)
+    join: Callable[[Path, Sequence[Path], Path, Header], Sequence[str] | None]  # (source, pieces, target, header)
+
+
+@dataclass(frozen=True)
+class FileStage:
+    """`process(source, target, header)` writes `target` with that header, and may return warnings for the log.
+
+    It is a module-level function or a functools.partial of one, since it may run in another process.
+    `settings` is all that the output depends on besides the input.
+    """
+
+    kind: str
+    suffix: str  # of the outputs, such as ".reco.root"
+    settings: Mapping[str, Any]
+    process: Callable[[Path, Path, Header], Sequence[str] | None]
+    splitter: Splitter | None = None
+
+
+@dataclass(frozen=True)
+class BatchOptions:
+    """How to work through the inputs. None of this changes a result."""
+
+    jobs: int = 1
+    scheduler: str | None = None  # the address of a Dask scheduler, in place of local jobs
+    force: bool = False  # redo what is up to date
+    min_age: float = 0.0  # s; an input that changed more recently is left for next time
+    progress: bool = False  # show a bar, if there is a terminal
+
+
+class State(Enum):
+    DONE = "done"
+    UP_TO_DATE = "up to date"
+    TOO_YOUNG = "left for next time"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one input. It has an `output` if it is done or up to date, and an `error` if it failed."""
+
+    source: Path
+    state: State
+    output: Path | None = None
+    error: str = ""

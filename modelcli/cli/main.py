@@ -1,0 +1,92 @@
+"""The `modelana` command. Each subcommand is the `command` of a module here, imported only when it is called."""
+
+import importlib
+import io
+import logging
+import os
+import sys
+import traceback
+from typing import Any
+
+import click
+
+from modelcli import __version__
+from modelcli.cli import logs
+from modelcli.cli.exits import Exit, stop_on_signals
+from modelcli.errors import InputError
+
+log = logging.getLogger(__name__)
+
+COMMANDS = {
+    "gen-templates": "Compute the bank of shower images.",
+    "calib-likelihood": "Tabulate the pixel likelihood and set the energy scale.",
+    "calib-goodness": "Calibrate the goodness of fit and the classifier.",
+    "reconstruct": "Fit every event of the runs.",
+    "select": "Apply the gamma-ray cuts.",
+    "excess": "Count on and off events, and give the significance.",
+    "irf": "Make response functions from simulations.",
+    "export": "Write a DL3 data store for gammapy.",
+    "report": "Write a page of plots for a night or a simulation.",
+    "display": "Draw one event with its fit.",
+    "convert": "Write DL1 or sim_telarray files as ROOT runs.",
+    "config": "Write a commented config to start from.",
+    "completion": "Print the script for shell completion.",
+}
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMEXPR_NUM_THREADS", "BLOSC_NTHREADS")
+
+
+class _Subcommands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"modelcli.cli.{cmd_name.replace('-', '_')}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Turn every failure into one line and an exit code."""
+        ctx.obj = ctx.with_resource(logs.logging_to(logs.console_handler(), logging.INFO))
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise
+        except (InputError, OSError) as error:
+            log.error("%s", error)
+            ctx.exit(Exit.BAD_INPUT)
+        except Exception as error:
+            log.error("a fault in modelana (%s: %s); --verbose shows where", type(error).__name__, error)
+            log.debug("%s", traceback.format_exc())
+            ctx.exit(Exit.INTERNAL)
+
+
+@click.group(
+    "modelana",
+    cls=_Subcommands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="""\b
+Example:
+  modelana gen-templates && modelana calib-likelihood && modelana calib-goodness
+  modelana reconstruct runs/*.root --out out
+  modelana select out/*.reco.root --out out
+  modelana report out/*.selected.root --out out""",
+)
+@click.version_option(__version__, prog_name="modelana", message="%(prog)s %(version)s")
+def cli() -> None:
+    """Model Analysis of air-shower images from Cherenkov telescopes (de Naurois & Rolland 2009)."""
+
+
+def main() -> None:
+    stop_on_signals()
+    # Work is shared among processes. Thread pools would fight them for the cores, and forbid a fork.
+    for name in _THREAD_LIMITS:
+        os.environ[name] = "1"
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # cron may have no locale that can spell θ²
+    cli(prog_name="modelana")

@@ -1,0 +1,156 @@
+"""The options that subcommands share, and how a subcommand speaks and ends."""
+
+import dataclasses
+import functools
+import logging
+import math
+import re
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from modelcli.cli import logs
+from modelcli.cli.exits import Exit
+
+if TYPE_CHECKING:
+    from modelcli.batch.stage import BatchOptions, Outcome
+
+log = logging.getLogger(__name__)
+Command = Callable[..., None]
+# A missing or unreadable file is that file's failure, not a usage error that stops the others.
+FILE = click.Path(path_type=Path, readable=False)
+FOLDER = click.Path(path_type=Path, file_okay=False)
+
+
+class _Duration(click.ParamType):
+    name = "duration"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        found = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(s|m|min|h|)", str(value))
+        if not found:
+            self.fail(f"{value!r} is not a duration, such as 90, 90s, 10m or 2h", param, ctx)
+        return float(found[1]) * {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600}[found[2]]
+
+
+def example(*lines: str) -> str:
+    """The epilog of a command's help."""
+    return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def positive(ctx: click.Context, param: click.Parameter, value: float | None) -> float | None:
+    """A callback for a float option; click's ranges let NaN through."""
+    if value is not None and not 0 < value < math.inf:
+        raise click.BadParameter(f"{value} is not a positive number")
+    return value
+
+
+out = click.option("--out", type=FOLDER, metavar="DIR", help="Folder for the results.  [default: the config's]")
+force = click.option("--force", is_flag=True, help="Redo what is up to date.")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, not in local processes.")
+optical_efficiency = click.option(
+    "--optical-efficiency",
+    type=float,
+    callback=positive,
+    metavar="X",
+    help="The telescopes' optical efficiency (1 is nominal), for files that do not state it.",
+)
+
+
+def jobs(default: int | None) -> Callable[[Command], Command]:
+    """With a default of None, the stage takes all cores."""
+    text = f"Number of processes.  [default: {default or 'all cores'}]"
+    return click.option("--jobs", "-j", type=click.IntRange(1, 1024), default=default, metavar="N", help=text)
+
+
+def common(function: Command) -> Command:
+    """Add --config, --work, --instrument and the log's options. Put it last, right above the function.
+
+    The function gets `config`, in which --work, --instrument and (if the command has it) --out are applied.
+    """
+
+    @click.option(
+        "--config",
+        "config_name",
+        default="std.yaml",
+        show_default=True,
+        type=click.Path(readable=False),
+        metavar="NAME",
+        help="A YAML file, or a config that ships with modelana.",
+    )
+    @click.option(
+        "--work", type=FOLDER, metavar="DIR", help="Folder of templates and calibrations.  [default: the config's]"
+    )
+    @click.option(
+        "--instrument",
+        type=click.Path(readable=False),
+        metavar="FILE",
+        help="An instrument's YAML, or a data file to take it from.  [default: the config's]",
+    )
+    @click.option("--quiet", "-q", is_flag=True, help="Print nothing but errors.")
+    @click.option("--verbose", "-v", is_flag=True, help="Also print timings and tracebacks.")
+    @click.option(
+        "--log-file", type=click.Path(path_type=Path, dir_okay=False), help="Append the log to this file too."
+    )
+    @functools.wraps(function)
+    def wrapper(config_name: str, quiet: bool, verbose: bool, log_file: Path | None, **arguments: Any) -> None:
+        from modelcli.config.load import load_config
+
+        ctx = click.get_current_context()
+        level = logging.DEBUG if verbose else logging.INFO
+        if isinstance(console := ctx.find_root().obj, logging.Handler):
+            console.setLevel(logging.ERROR if quiet else level)
+        if log_file:
+            ctx.find_root().with_resource(logs.logging_to(logs.file_handler(log_file), level))
+        given = {name: arguments.pop(name, None) for name in ("work", "out", "instrument")}
+        config = dataclasses.replace(load_config(config_name), **{k: v for k, v in given.items() if v is not None})
+        function(config=config, **arguments)
+
+    return wrapper
+
+
+def batch(function: Command) -> Command:
+    """Add --jobs, --force and --min-age. The function gets them, and any --scheduler, as `batch: BatchOptions`."""
+
+    @jobs(1)
+    @force
+    @click.option(
+        "--min-age",
+        type=_Duration(),
+        default="0",
+        metavar="TIME",
+        help="Leave a file that changed more recently than this (90s, 10m, 2h) for next time.",
+    )
+    @functools.wraps(function)
+    def wrapper(jobs: int, force: bool, min_age: float, scheduler: str | None = None, **arguments: Any) -> None:
+        function(batch=_batch_options(jobs, scheduler, force, min_age), **arguments)
+
+    return wrapper
+
+
+def _batch_options(jobs: int, scheduler: str | None, force: bool, min_age: float) -> "BatchOptions":
+
+    from modelcli.batch.stage import BatchOptions
+
+    return BatchOptions(jobs, scheduler, force, min_age, progress=not is_quiet() and sys.stderr.isatty())
+
+
+def is_quiet() -> bool:
+    return bool(click.get_current_context().params.get("quiet"))
+
+
+def say(text: str) -> None:
+    """Print a result, unless --quiet is given."""
+    if not is_quiet():
+        click.echo(text)
+
+
+def finish(outcomes: Sequence["Outcome"]) -> None:
+    """Log the tally, and end with the code for it if an input failed."""
+    tally = Counter(outcome.state.value for outcome in outcomes)
+    log.info("%s", ", ".join(f"{count} {state}" for state, count in tally.items()))
+    if any(outcome.error for outcome in outcomes):
+        click.get_current_context().exit(Exit.SOME_FAILED)

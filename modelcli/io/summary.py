@@ -1,0 +1,105 @@
+"""What reco and selected files keep of the run that they came from."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from modelcli.instrument.array import Site, Telescope
+from modelcli.instrument.events import Pedestal, RunHeader, Simulation
+
+
+@dataclass(frozen=True)
+class TelescopeSummary:
+    """One telescope. The last three are means over the run, by the time for which each pedestal held."""
+
+    tel_id: int
+    x: float
+    y: float
+    z: float
+    optical_efficiency: float
+    n_pixels: int
+    broken_pixels: float  # a number of pixels
+    nsb: float  # MHz, the median over working pixels; NaN if not known
+    sigma_p: float  # p.e., likewise
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    """A run's header without the per-pixel arrays."""
+
+    run_id: int
+    site: Site
+    time_start: float
+    time_stop: float
+    live_time: float
+    target_ra: float  # NaN if none
+    target_dec: float
+    simulation: Simulation | None
+    telescopes: tuple[TelescopeSummary, ...]
+
+    @classmethod
+    def of(cls, run: RunHeader) -> "RunSummary":
+        return cls(
+            run_id=int(run.run_id),
+            site=run.array.site,
+            time_start=run.time_start,
+            time_stop=run.time_stop,
+            live_time=run.live_time,
+            target_ra=run.target_ra,
+            target_dec=run.target_dec,
+            simulation=run.simulation,
+            telescopes=tuple(_summarise(*pair, run) for pair in zip(run.array.telescopes, run.pedestals, strict=True)),
+        )
+
+    def to_plain(self) -> dict[str, Any]:
+        """Data for strict JSON, which has null where we have NaN."""
+        return dataclasses.asdict(self, dict_factory=lambda items: {key: _to_json(value) for key, value in items})
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "RunSummary":
+        parts = {
+            "site": Site(**_with_nan(plain["site"])),
+            "simulation": Simulation(**_with_nan(plain["simulation"])) if plain["simulation"] else None,
+            "telescopes": tuple(TelescopeSummary(**_with_nan(telescope)) for telescope in plain["telescopes"]),
+        }
+        return cls(**(_with_nan(plain) | parts))
+
+
+def _summarise(telescope: Telescope, pedestals: tuple[Pedestal, ...], run: RunHeader) -> TelescopeSummary:
+    changes = np.clip([pedestal.time for pedestal in pedestals[1:]], run.time_start, run.time_stop)
+    held = np.diff([run.time_start, *changes, run.time_stop])
+    if not 0 < held.sum() < math.inf:
+        held = np.ones(len(pedestals))
+
+    def mean(values: list[float]) -> float:
+        known = np.isfinite(values) & (held > 0)
+        return float(np.average(np.array(values)[known], weights=held[known])) if known.any() else math.nan
+
+    def median(values: np.ndarray, broken: np.ndarray) -> float:
+        working = values[~broken & np.isfinite(values)]
+        return float(np.median(working)) if len(working) else math.nan
+
+    x, y, z = map(float, telescope.position)
+    return TelescopeSummary(
+        tel_id=int(telescope.tel_id),
+        x=x,
+        y=y,
+        z=z,
+        optical_efficiency=float(telescope.optical_efficiency),
+        n_pixels=telescope.n_pixels,
+        broken_pixels=mean([float(pedestal.broken.sum()) for pedestal in pedestals]),
+        nsb=mean([median(pedestal.nsb, pedestal.broken) for pedestal in pedestals]),
+        sigma_p=mean([median(pedestal.sigma_p, pedestal.broken) for pedestal in pedestals]),
+    )
+
+
+def _to_json(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def _with_nan(plain: dict[str, Any]) -> dict[str, Any]:
+    return {key: math.nan if value is None else value for key, value in plain.items()}

@@ -1,0 +1,102 @@
+"""Where numba keeps compiled kernels: a writable folder, named after the sources that they were compiled from.
+
+numba's own cache looks only at the file that defines a kernel, so it goes stale when a callee or a constant in another
+module changes. It also fails on a read-only install with no HOME, and two first runs can mix up its entries.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import stat
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from modelcli import __version__
+from modelcli.errors import InputError
+
+_PACKAGE = Path(__file__).parent
+_PREFIX = "modelana-kernels-"
+_IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
+# These change the compiled code, but not the key under which numba stores it.
+_COMPILER_SWITCHES = ("NUMBA_BOUNDSCHECK", "NUMBA_OPT", "NUMBA_LOOP_VECTORIZE", "NUMBA_SLP_VECTORIZE")
+
+
+@functools.cache
+def prepare() -> Path:
+    """Point numba at the cache folder, and return it. Call this before the first kernel is defined."""
+    folder = _writable_folder(_PREFIX + source_key(_PACKAGE))
+    os.environ["NUMBA_CACHE_DIR"] = str(folder)
+
+    from numba.core import caching, config
+
+    config.reload_config()
+    caching.IndexDataCacheFile.save = _save_entry  # type: ignore[method-assign,assignment]
+    return folder
+
+
+def source_key(package: Path) -> str:
+    """A digest of every module that imports numba or the `kernel` module, and of all that those import."""
+    sources = {
+        ".".join((package.name, *path.relative_to(package).with_suffix("").parts)): path.read_text("utf-8")
+        for path in package.rglob("*.py")
+    }
+    imports = {name: set(_imported(text)) for name, text in sources.items()}
+    pending = [name for name in sources if imports[name] & {"numba", f"{package.name}.kernel"}]
+    reached: set[str] = set()
+    while pending:
+        name = pending.pop()
+        if name in sources and name not in reached:
+            reached.add(name)
+            pending.extend(imports[name])
+    switches = [os.environ.get(name) for name in _COMPILER_SWITCHES]
+    return hashlib.sha256(repr((__version__, switches, [sources[n] for n in sorted(reached)])).encode()).hexdigest()[
+        :16
+    ]
+
+
+def _imported(source: str) -> Iterator[str]:
+    for parent, names, module in _IMPORT.findall(source):
+        yield parent or module
+        yield from (f"{parent}.{name}" for name in re.findall(r"\w+", names))
+
+
+def _writable_folder(name: str) -> Path:
+    for base in _candidates():
+        with contextlib.suppress(OSError):
+            (base / name).mkdir(parents=True, exist_ok=True)
+            if os.access(base / name, os.W_OK | os.X_OK):
+                return base / name
+    raise InputError("no folder is writable for the compiled kernels; set NUMBA_CACHE_DIR to one")
+
+
+def _candidates() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        # A child process inherits the folder that its parent picked.
+        yield Path(chosen).parent if Path(chosen).name.startswith(_PREFIX) else Path(chosen).absolute()
+    if os.path.isabs(cache_home := os.environ.get("XDG_CACHE_HOME", "")):
+        yield Path(cache_home, "modelana")
+    if os.path.isdir(home := os.environ.get("HOME", "")):
+        yield Path(home, ".cache", "modelana")
+    with contextlib.suppress(OSError):
+        private = Path(tempfile.gettempdir(), f"modelana-{os.getuid()}")
+        private.mkdir(mode=0o700, exist_ok=True)
+        found = private.lstat()
+        # The cache holds machine code, so nobody else may have written to it.
+        is_ours = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o022
+        yield private if is_ours else Path(tempfile.mkdtemp(prefix="modelana-"))
+
+
+def _save_entry(cache: Any, key: Any, data: Any) -> None:
+    """Store a kernel under a name of its own, and list it only then.
+
+    numba numbers its data files, so two processes can give one number to two signatures. Here the worst that a race,
+    a kill or a full disk can do is to lose an entry, which is then compiled again.
+    """
+    name = cache._data_name(int.from_bytes(os.urandom(7)))
+    with contextlib.suppress(OSError):
+        cache._save_data(name, data)
+        cache._save_index({**cache._load_index(), key: name})
