@@ -34,7 +34,7 @@ def is_null(node: Node) -> bool:
     return isinstance(node, ScalarNode) and not node.style and node.value.lower() in ("", "~", "null")
 
 
-def place(path: Path, node: Node) -> str:
+def place(path: Path, node: Node | yaml.Event) -> str:
     """The start of a message about `node`."""
     return f"{path}, line {node.start_mark.line + 1}" if node.start_mark else str(path)
 
@@ -65,9 +65,9 @@ def _check_limits(path: Path, text: str) -> None:
     open_collections: list[tuple[str | None, int]] = []
     anchored: dict[str | None, int] = {}
     for event in yaml.parse(text, Loader=yaml.SafeLoader):
-        where = f"{path}, line {event.start_mark.line + 1}"
-        if getattr(event, "tag", None) not in (None, *_STANDARD_TAGS):
-            raise InputError(f"{where}: the tag {shorten(event.tag)} is not allowed; write a plain value")
+        where = place(path, event)
+        if (tag := getattr(event, "tag", None)) and tag not in _STANDARD_TAGS:
+            raise InputError(f"{where}: the tag {shorten(tag)} is not allowed; write a plain value")
         if isinstance(event, yaml.CollectionStartEvent):
             open_collections.append((event.anchor, values))
             values += 1

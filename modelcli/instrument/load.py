@@ -5,6 +5,7 @@ import os
 from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def _read_type(spec: TypeSpec, absorption: Absorption) -> TelescopeType:
     if not seen[0]:
         edge = np.union1d(absorption.wavelength[:1], wavelength[seen])
         wavelength, efficiency = edge, np.interp(edge, wavelength, efficiency)
-    values = vars(spec) | {
+    values: dict[str, Any] = vars(spec) | {
         "wavelength": wavelength,
         "efficiency": efficiency,
         "pixel_area": spec.pixel_pitch**2 * (3**0.5 / 2 if spec.pixel_shape == "hexagon" else 1.0),
@@ -77,7 +78,7 @@ def _read_type(spec: TypeSpec, absorption: Absorption) -> TelescopeType:
 
 
 def instrument_for_array(array: Array, base: Instrument) -> Instrument:
-    """The instrument of a data file: `base` where it fits, and otherwise the file's own types with the curves of `base`.
+    """The instrument of a data file: `base` where it fits, or else the file's own types with the curves of `base`.
 
     Figures are rounded and types sorted, so that the files of one array all give the same fingerprint.
     """

@@ -44,7 +44,8 @@ def match_types(instrument: Instrument, array: Array) -> np.ndarray:
         if index is None:
             known = " or ".join(_describe(kind) for kind in instrument.types)
             raise InputError(
-                f"telescope {telescope.tel_id} has {_describe(telescope)}, but the instrument {instrument.name} has {known}"
+                f"telescope {telescope.tel_id} has {_describe(telescope)}, "
+                f"but the instrument {instrument.name} has {known}"
             )
         indices.append(index)
     if not same_site(instrument, array):

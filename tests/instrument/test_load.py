@@ -1,0 +1,117 @@
+import math
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from modelcli.errors import InputError
+from modelcli.instrument.array import Site
+from modelcli.instrument.load import instrument_for_array, load_instrument
+from modelcli.instrument.matching import fingerprint, match_types
+from modelcli.instrument.spec import BUILT_IN_FOLDER
+from modelcli.io.runs import open_run
+
+SQUARE = "{name: small, mirror_area: 8, n_pixels: 2048, pixel_pitch: 0.2, pixel_shape: square%s}"
+
+
+@pytest.fixture(scope="module")
+def hess(examples):
+    with open_run(examples[0]) as run:
+        return run.header.array
+
+
+def with_telescopes(array, *changes):
+    return replace(array, telescopes=tuple(replace(array.telescopes[0], tel_id=i, **c) for i, c in enumerate(changes)))
+
+
+def describe(tmp_path, text, name="array.yaml"):
+    (tmp_path / name).write_text(text)
+    return load_instrument(tmp_path / name)
+
+
+def test_the_built_in_curves_are_the_reference_figures(reference):
+    instrument = load_instrument("hess1")
+    tables = {p.stem: np.genfromtxt(p, delimiter=",") for p in (reference / "instrument").glob("*.csv")}
+    assert instrument.types[0].efficiency == pytest.approx(tables["efficiency"][1:, 1:].prod(axis=1))
+    assert instrument.absorption.altitude == pytest.approx(tables["optical_depth"][0, 1:] * 1000)
+    assert instrument.absorption.optical_depth == pytest.approx(tables["optical_depth"][1:, 1:])
+    assert instrument.atmosphere.vertical_depth == pytest.approx(tables["atmosphere"][1:, 2])
+
+
+def test_a_short_description_takes_the_rest_from_the_built_in(tmp_path):
+    (tmp_path / "qe.csv").write_text("wavelength;qe\n200;0,1\n320;0,3\n900;0,1\n")
+    instrument = describe(tmp_path, f"site_height: 2200\ntypes: [{SQUARE % ', efficiency: qe.csv'}]")
+    (kind,) = instrument.types
+    assert (kind.pixel_area, kind.gate, kind.sigma_gamma) == pytest.approx((0.04, math.inf, 0.4))
+    assert kind.wavelength.tolist() == [260, 320, 900]
+    assert kind.efficiency == pytest.approx([0.2, 0.3, 0.1])
+    assert instrument.absorption.altitude[:2].tolist() == [2200, 2500]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("types: []", "site_height is missing"),
+        ("site_height: 1800\natmosphere: none.csv", "none.csv: cannot be read"),
+        (f"site_height: 1800\ntypes: [{SQUARE % ', pssf: 1'}]", "did you mean 'psf'"),
+        (f"site_height: 1800\ntypes: [{SQUARE % ', gate: 10'}]", "gate needs a gate_lead"),
+        (f"site_height: 1800\ntypes: [{SQUARE.replace('small', 'a/b') % ''}]", "goes into file names"),
+        (f"site_height: 1800\ntypes: [{SQUARE % ''}, {SQUARE % ''}]", "two entries named small"),
+        (f"site_height: 1800\ntypes: [{SQUARE % ''}, {SQUARE.replace('small', 'b') % ''}]", "cannot tell the types"),
+    ],
+)
+def test_a_faulty_description_is_named(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        describe(tmp_path, text)
+
+
+def test_the_fingerprint_follows_the_content_and_not_the_name(tmp_path):
+    shutil.copytree(BUILT_IN_FOLDER, tmp_path, dirs_exist_ok=True)
+    text = (tmp_path / "instrument.yaml").read_text(encoding="utf-8")
+    copy = describe(tmp_path, text, "hess1.yaml")
+    assert copy.name != "hess1"
+    assert fingerprint(copy) == fingerprint(describe(tmp_path, text, "other.yaml"))
+    assert fingerprint(copy) != fingerprint(describe(tmp_path, text.replace("gate: 16", "gate: 15")))
+    curve = tmp_path / "efficiency.csv"
+    curve.write_text(curve.read_text().replace("260,0.168", "260,0.169"))
+    assert fingerprint(copy) != fingerprint(describe(tmp_path, text))
+
+
+def test_any_layout_of_known_types_is_the_built_in(hess):
+    built_in = load_instrument("hess1")
+    line = with_telescopes(hess, *({"position": (30.0 * i, 0, 0), "mirror_area": 104.0} for i in range(7)))
+    assert instrument_for_array(line, built_in) is built_in
+    assert match_types(built_in, line).tolist() == [0] * 7
+
+
+@pytest.mark.parametrize("name", ["gamma_z20_test.dl1.h5", "public/gamma_HESS_example.simhess.gz"])
+def test_hess_files_of_other_programs_are_the_built_in(reference, name):
+    with open_run(reference / name) as run:
+        assert instrument_for_array(run.header.array, load_instrument("hess1")).name == "hess1"
+
+
+@pytest.mark.parametrize("change", [{"mirror_area": 120.0}, {"pixel_pitch": 0.17}, {"fov_lon": np.zeros(961)}])
+def test_another_telescope_is_foreign(hess, change):
+    with pytest.raises(InputError, match=r"telescope 1 has .* but the instrument hess1 has 960 pixels"):
+        match_types(load_instrument("hess1"), with_telescopes(hess, {}, change))
+
+
+def test_another_site_is_foreign_but_keeps_its_known_types(hess):
+    built_in, moved = load_instrument("hess1"), replace(hess, site=Site(0, 0, 2200))
+    with pytest.raises(InputError, match="the site is at 2200 m"):
+        match_types(built_in, moved)
+    instrument = instrument_for_array(moved, built_in)
+    assert (instrument.site_height, instrument.absorption.altitude[0], instrument.types[0].gate) == (2200, 2200, 16)
+    assert instrument.name != "hess1"
+
+
+def test_a_mixed_array_has_a_type_for_each_kind_in_any_order(hess):
+    large, square = {"mirror_area": 600.0}, {"pixel_shape": "square"}
+    mixed = with_telescopes(hess, square, large, {}, {"mirror_area": 595.0})
+    instrument = instrument_for_array(mixed, load_instrument("hess1"))
+    assert match_types(instrument, mixed).tolist() == [2, 1, 0, 1]
+    assert [kind.name for kind in instrument.types] == ["hess1", "960px-600m2", "960px-106m2"]
+    assert [kind.gate for kind in instrument.types] == [16, math.inf, math.inf]
+    reversed_order = replace(mixed, telescopes=mixed.telescopes[::-1])
+    assert fingerprint(instrument_for_array(reversed_order, load_instrument("hess1"))) == fingerprint(instrument)
