@@ -1,6 +1,7 @@
 """Tasks on a Dask cluster. They carry paths and settings; the workers read and write the shared file system."""
 
 import logging
+import threading
 import uuid
 from collections.abc import Hashable
 from typing import Any
@@ -10,6 +11,7 @@ from modelcli.batch.pool import Failure, Task, attempt
 from modelcli.errors import InputError
 
 log = logging.getLogger(__name__)
+_one_task_at_a_time = threading.Lock()  # the tasks of one process share a model and an open run
 
 
 class ClusterPool:
@@ -29,14 +31,16 @@ class ClusterPool:
             ) from error
         self._done: Any = distributed.as_completed(loop=self._client.loop)
         self._keys: dict[Any, Hashable] = {}
-        self._count_threads()
-        if not self._threads:
+        self._count_workers()
+        if not self._workers:
             log.warning("%s: the scheduler has no workers yet; waiting for them", address)
+        elif max(self._client.nthreads().values(), default=1) > 1:
+            log.warning("%s: a worker uses one core only; start more workers, with --nthreads 1", address)
 
     @property
     def size(self) -> int:
         # Generous, because an adaptive cluster grows only while tasks are waiting.
-        return max(2 * self._threads, 8)
+        return max(2 * self._workers, 8)
 
     def submit(self, key: Hashable, task: Task) -> None:
         future = self._client.submit(_attempt_remotely, task, __version__, key=f"modelana-{uuid.uuid4().hex}")
@@ -47,7 +51,7 @@ class ClusterPool:
         future = next(self._done)
         try:
             value = future.result()
-            self._count_threads()
+            self._count_workers()
         except Exception as error:
             if self._client.status != "running" or future.cancelled():
                 raise InputError(f"{self._address}: the scheduler is gone; start it again and rerun") from error
@@ -58,11 +62,12 @@ class ClusterPool:
     def close(self) -> None:
         self._client.close()
 
-    def _count_threads(self) -> None:
-        self._threads: int = sum(self._client.nthreads().values())
+    def _count_workers(self) -> None:
+        self._workers = len(self._client.nthreads())
 
 
 def _attempt_remotely(task: Task, version: str) -> Any:
     if version != __version__:
         return Failure(f"a worker has modelana {__version__}, not {version}; install the same version everywhere")
-    return attempt(task)
+    with _one_task_at_a_time:
+        return attempt(task)

@@ -103,17 +103,21 @@ class _Batch:
             raise InputError(f"{source}: is a folder; name the files in it")
         if self.options.min_age and time.time() - found.st_mtime < self.options.min_age:
             log.info("%s: may still be being written; left for next time", source)
-            return self._skip(Outcome(source, State.TOO_YOUNG))
+            self._skip(Outcome(source, State.TOO_YOUNG))
+            return
         output, current = self.namer.choose(source)
         if current:
-            return self._skip(Outcome(source, State.UP_TO_DATE, output))
+            self._skip(Outcome(source, State.UP_TO_DATE, output))
+            return
         claim = files.try_claim(output)
         if claim is None:
-            return self.busy.append(source)
+            self.busy.append(source)
+            return
         # Another job may have written this output between the look and the lock.
         if attempt(partial(self.namer.choose, source)) != (output, False):
             claim.release()
-            return self.busy.append(source)
+            self.busy.append(source)
+            return
         if output != self.namer.plain(source):
             log.warning("%s: %s belongs to another input; writing %s", source, self.namer.plain(source), output.name)
         job = _Job(source, stamp(found), claim)
@@ -122,8 +126,9 @@ class _Batch:
 
     def _submit(self, job: _Job) -> None:
         count = self._count_pieces(self.sizes[job.source])
-        if self.stage.splitter is None or count == 1:
-            return self._submit_last(job)
+        if self.stage.splitter is None or count == 1 or not self.stage.splitter.applies(job.source):
+            self._submit_last(job)
+            return
         job.pieces = [job.claim.scratch / f"piece{index}" for index in range(count)]
         job.unfinished = count
         for index, piece in enumerate(job.pieces):
@@ -153,14 +158,16 @@ class _Batch:
         if job.unfinished:
             job.unfinished -= 1
             if job.unfinished:
-                return None
+                return
             if not job.failure:
-                return self._submit_last(job)
+                self._submit_last(job)
+                return
         failure = job.failure or attempt(partial(_write, job.claim.path, job.claim.commit))
         job.claim.release()
         self.jobs.remove(job)
         if failure:
-            return self._fail(job.source, failure)
+            self._fail(job.source, failure)
+            return
         for warning in value or ():
             log.warning("%s: %s", job.source, warning)
         log.info("%s: wrote %s", job.source, job.claim.path)

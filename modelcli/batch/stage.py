@@ -13,6 +13,7 @@ from modelcli.io.header import Header
 class Splitter:
     """How several workers share one input."""
 
+    applies: Callable[[Path], bool]
     piece: Callable[[Path, Path, int, int], None]  # (source, file to write, index, count)
     join: Callable[[Path, Sequence[Path], Path, Header], Sequence[str] | None]  # (source, pieces, target, header)
 

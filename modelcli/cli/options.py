@@ -5,6 +5,7 @@ import functools
 import logging
 import math
 import re
+import shlex
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -15,6 +16,7 @@ import click
 
 from modelcli.cli import logs
 from modelcli.cli.exits import Exit
+from modelcli.errors import InputError, NotPrepared
 
 if TYPE_CHECKING:
     from modelcli.batch.stage import BatchOptions, Outcome
@@ -107,7 +109,10 @@ def common(function: Command) -> Command:
             ctx.find_root().with_resource(logs.logging_to(logs.file_handler(log_file), level))
         given = {name: arguments.pop(name, None) for name in ("work", "out", "instrument")}
         config = dataclasses.replace(load_config(config_name), **{k: v for k, v in given.items() if v is not None})
-        function(config=config, **arguments)
+        try:
+            function(config=config, **arguments)
+        except NotPrepared as error:
+            raise InputError(f"{error} --config {shlex.quote(config_name)}") from error
 
     return wrapper
 
@@ -126,12 +131,14 @@ def batch(function: Command) -> Command:
     )
     @functools.wraps(function)
     def wrapper(jobs: int, force: bool, min_age: float, scheduler: str | None = None, **arguments: Any) -> None:
-        function(batch=_batch_options(jobs, scheduler, force, min_age), **arguments)
+        function(batch=batch_options(jobs, scheduler, force, min_age), **arguments)
 
     return wrapper
 
 
-def _batch_options(jobs: int, scheduler: str | None, force: bool, min_age: float) -> "BatchOptions":
+def batch_options(
+    jobs: int = 1, scheduler: str | None = None, force: bool = False, min_age: float = 0
+) -> "BatchOptions":
 
     from modelcli.batch.stage import BatchOptions
 

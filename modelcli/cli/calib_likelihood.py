@@ -1,0 +1,29 @@
+"""`modelana calib-likelihood`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from modelcli.cli import options
+
+if TYPE_CHECKING:
+    from modelcli.config.schema import Config
+
+
+@click.command(
+    "calib-likelihood", epilog=options.example("modelana calib-likelihood gamma.root proton.root --config std.yaml")
+)
+@click.argument("sims", nargs=-1, type=options.FILE)
+@options.optical_efficiency
+@options.force
+@options.common
+def command(sims: tuple[Path, ...], config: "Config", optical_efficiency: float | None, force: bool) -> None:
+    """Tabulate the pixel likelihood.
+
+    With SIMS, simulated runs with truth, also learn how pixels fluctuate and fit the energy scale.
+    Without, use what ships for the built-in instrument.
+    """
+    from modelcli.stages.calibrate import calib_likelihood
+
+    calib_likelihood(config, sims, options.batch_options(force=force), optical_efficiency)

@@ -1,0 +1,26 @@
+"""`modelana gen-templates`."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from modelcli.cli import options
+
+if TYPE_CHECKING:
+    from modelcli.config.schema import Config
+
+
+@click.command("gen-templates", epilog=options.example("modelana gen-templates --config std.yaml --work work"))
+@options.jobs(None)
+@options.scheduler
+@options.force
+@options.common
+def command(config: "Config", jobs: int | None, scheduler: str | None, force: bool) -> None:
+    """Compute the bank of shower images for each telescope type.
+
+    After an interruption, the same command resumes.
+    """
+    from modelcli.batch.pool import available_cores
+    from modelcli.stages.gen_templates import gen_templates
+
+    gen_templates(config, options.batch_options(jobs or available_cores(), scheduler, force))

@@ -1,0 +1,29 @@
+"""`modelana reconstruct`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from modelcli.cli import options
+
+if TYPE_CHECKING:
+    from modelcli.batch.stage import BatchOptions
+    from modelcli.config.schema import Config
+
+
+@click.command("reconstruct", epilog=options.example("modelana reconstruct runs/*.root --out out --jobs 4"))
+@click.argument("runs", nargs=-1, required=True, type=options.FILE)
+@options.out
+@options.optical_efficiency
+@options.scheduler
+@options.batch
+@options.common
+def command(runs: tuple[Path, ...], config: "Config", batch: "BatchOptions", optical_efficiency: float | None) -> None:
+    """Fit every event of the RUNS, and write <stem>.reco.root for each.
+
+    A run is a ROOT, ctapipe DL1 or sim_telarray file. One reco file serves every set of cuts.
+    """
+    from modelcli.stages.reconstruct import reconstruct
+
+    options.finish(reconstruct(config, runs, batch, optical_efficiency))

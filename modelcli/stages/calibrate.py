@@ -1,0 +1,113 @@
+"""The two calibration stages, which differ only in what they compute."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from modelcli import files
+from modelcli.batch.progress import status_line
+from modelcli.batch.stage import BatchOptions
+from modelcli.config.schema import Config, as_plain
+from modelcli.errors import InputError
+from modelcli.instrument.events import Run
+from modelcli.io.header import Header, Source
+from modelcli.io.runs import open_run
+from modelcli.io.tables import Tables, read_tables, write_tables
+from modelcli.stages.workspace import UNCALIBRATED, Calibration, Workspace, check_run, is_calibrated
+
+log = logging.getLogger(__name__)
+
+
+def calib_likelihood(
+    config: Config,
+    sims: Iterable[Path] = (),
+    options: BatchOptions | None = None,
+    optical_efficiency: float | None = None,
+) -> Path:
+    """Tabulate the pixel likelihood. With simulated runs, also learn its shape and the energy scale from them."""
+    return _calibrate("likelihood", config, sims, options or BatchOptions(), optical_efficiency)
+
+
+def calib_goodness(
+    config: Config,
+    sims: Iterable[Path] = (),
+    options: BatchOptions | None = None,
+    optical_efficiency: float | None = None,
+) -> Path:
+    """Calibrate the goodness of fit. With simulated runs, also its scaling and the classifier."""
+    return _calibrate("goodness", config, sims, options or BatchOptions(), optical_efficiency)
+
+
+def _calibrate(
+    kind: Calibration, config: Config, given: Iterable[Path], options: BatchOptions, efficiency: float | None
+) -> Path:
+    # Sorted, so that the order on the command line changes nothing.
+    sims = sorted({Path(os.path.realpath(sim)) for sim in given}, key=lambda sim: (sim.name, sim))
+    space = Workspace(config)
+    model = space.model(("likelihood",) if kind == "goodness" else ())
+    path = space.calibration_path(kind)
+    settings = space.calibration_recipe(kind, simulated=bool(sims))
+    if sims:
+        settings |= {"fit": as_plain(config.fit), "optical_efficiency": efficiency}
+    files.sweep(space.folder)
+    with contextlib.ExitStack() as stack:
+        if not _is_kept(space, kind, settings, sims, options.force):
+            stack.enter_context(files.claim(path.with_suffix(".running")))
+            # Another job may have made it while this one waited.
+            if options.force or not _is_kept(space, kind, settings, sims, force=False):
+                runs = [_checked(stack.enter_context(open_run(sim, efficiency)), space) for sim in sims]
+                sources = tuple(map(Source.of, sims))
+                with status_line(f"calib-{kind}", options.progress) as report:
+                    tables = _method(kind)(model, runs, space.shipped(kind), report)
+                notes = () if is_calibrated(tables) else (UNCALIBRATED,)
+                write_tables(path, Header(kind, settings, sources, notes), tables)
+                log.info("wrote %s", path)
+    if not is_calibrated(space.calibration(kind)):
+        log.warning("%s; give calib-likelihood and calib-goodness simulated runs of it", UNCALIBRATED)
+    return path
+
+
+def _method(kind: Calibration) -> Callable[..., Tables]:
+    if kind == "likelihood":
+        from modelcli.calibration.likelihood import calibrate_likelihood
+
+        return calibrate_likelihood
+    from modelcli.calibration.goodness import calibrate_goodness
+
+    return calibrate_goodness
+
+
+def _is_kept(space: Workspace, kind: Calibration, settings: dict[str, Any], sims: Sequence[Path], force: bool) -> bool:
+    """Whether the calibration in place stays. One from simulations yields to one without only by force."""
+    path = space.calibration_path(kind)
+    try:
+        header, _ = read_tables(path, kind)
+    except InputError:
+        return False
+    if header.inputs and not sims:
+        if force:
+            log.warning("%s: replacing a calibration from simulated runs with one that uses none", path)
+        elif fault := space.staleness(kind, header):
+            raise space.stale(kind, header, f"{fault}, and only --force replaces it without its simulated runs")
+        else:
+            log.info("%s: keeping the calibration from %d simulated runs; --force drops it", path, len(header.inputs))
+        return not force
+    if force or not header.made_with(settings) or len(header.inputs) != len(sims):
+        return False
+    if not all(source.matches(sim) for source, sim in zip(header.inputs, sims, strict=True)):
+        return False
+    log.info("%s: is up to date", path)
+    return True
+
+
+def _checked(run: Run, space: Workspace) -> Run:
+    check_run(run, space.instrument)
+    first = next(iter(run.batches(1, 0, 1)), None)
+    if first is not None and "true_energy" not in first.truth:
+        raise InputError(f"{run.path}: holds no simulated truth; give simulated runs, or none")
+    for note in run.header.notes:
+        log.warning("%s: %s", run.path, note)
+    return run
