@@ -13,7 +13,7 @@ from modelcli.instrument.events import EventBatch, Pedestal, RunHeader, Simulati
 from modelcli.io import run_checks as checks
 from modelcli.io.root_columns import Tree
 from modelcli.io.run_base import OpenRun
-from modelcli.io.run_checks import Fault
+from modelcli.io.run_checks import Fault, ForeignFile
 
 FORMAT_VERSION = 1
 RUN_NUMBERS = ("time_start", "time_stop", "live_time", "target_ra", "target_dec")
@@ -41,6 +41,8 @@ class RootRun(OpenRun):
         if (size := self.path.stat().st_size) < file.fEND:
             raise Fault(f"truncated, with {size:,} of {file.fEND:,} bytes; copy it again, or wait until it is written")
         directory = file.root_directory
+        if not any(name in directory for name in ("run", "telescopes", "pedestals")):
+            raise ForeignFile("a ROOT file, but not a run: it has no tree 'run'; docs/inputs.md defines the format")
         header = _read_header(directory)
         events = Tree(directory, "events")
         self.n_events = events.n_rows

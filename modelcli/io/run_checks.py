@@ -19,6 +19,10 @@ class Fault(Exception):
     """The cause and the cure of a fault in a run. Whoever knows the file's name turns it into an `InputError`."""
 
 
+class ForeignFile(Fault):
+    """The file is not of this reader's format at all, so another may know it."""
+
+
 def check_limit(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise Fault(f"{count:,} {what}, where the limit is {limit:,}; split the file, or check how it was written")

@@ -1,10 +1,19 @@
 """Open a run of any format, recognised by its content."""
 
+import gzip
+import zlib
+from importlib.util import find_spec
 from pathlib import Path
 
 from modelcli.errors import InputError
 from modelcli.io.run_base import OpenRun
+from modelcli.io.run_checks import ForeignFile
 
+_INSTALL = 'pip install "modelana[ctapipe]"'
+_ROOT = b"root"
+_GZIP = b"\x1f\x8b"
+_ZSTD = b"\x28\xb5\x2f\xfd"
+_EVENTIO = b"\x37\x8a\x1f\xd4"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -16,12 +25,59 @@ def open_run(path: str | Path, optical_efficiency: float | None = None) -> OpenR
     """
     path = Path(path)
     head = _first_bytes(path)
-    # Each reader is imported on demand, because its libraries take long to load.
-    if head.startswith(b"root"):
+    try:
+        return _reader(path, head)(path, optical_efficiency)
+    except InputError as refusal:
+        # A ctapipe plug-in may know the file, even a ROOT file: MAGIC's are.
+        if not isinstance(refusal.__cause__, ForeignFile) or not _has_source_plugins():
+            raise
+        try:
+            return _source_reader(path)(path, optical_efficiency)
+        except InputError as error:
+            raise refusal if isinstance(error.__cause__, ForeignFile) else error from None
+
+
+def _reader(path: Path, head: bytes) -> type[OpenRun]:
+    """Each reader is imported on demand, because its libraries take long to load."""
+    if head.startswith(_ROOT):
         from modelcli.io.root_run import RootRun
 
-        return RootRun(path, optical_efficiency)
-    raise InputError(f"{path}: not a ROOT run; give a run in a format of docs/inputs.md")
+        return RootRun
+    if head.startswith(_HDF5):
+        from modelcli.io.dl1_run import Dl1Run
+
+        return Dl1Run
+    inner = _first_gzipped_bytes(path) if head.startswith(_GZIP) else head
+    if inner.startswith((_EVENTIO, _ZSTD)):
+        return _source_reader(path)
+    if inner.startswith((_ROOT, _HDF5)):
+        raise InputError(f"{path}: a ROOT or HDF5 file cannot be read while gzipped; unpack it with gunzip")
+    raise InputError(
+        f"{path}: not a ROOT run, a ctapipe DL1 file or sim_telarray output; for a camera's own format, "
+        f"install its ctapipe_io plug-in after {_INSTALL}"
+    ) from ForeignFile()
+
+
+def _source_reader(path: Path) -> type[OpenRun]:
+    if not (find_spec("ctapipe") and find_spec("eventio")):
+        raise InputError(f"{path}: reading this format needs ctapipe and eventio; run {_INSTALL}")
+    from modelcli.io.source_run import SourceRun
+
+    return SourceRun
+
+
+def _has_source_plugins() -> bool:
+    from importlib.metadata import entry_points
+
+    return bool(entry_points(group="ctapipe_io"))
+
+
+def _first_gzipped_bytes(path: Path) -> bytes:
+    try:
+        with gzip.open(path) as file:
+            return file.read(len(_HDF5))
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: damaged or truncated gzip data; copy it again") from error
 
 
 def _first_bytes(path: Path) -> bytes:

@@ -1,0 +1,155 @@
+"""Measure a camera's pedestals from the pixels outside its shower images (de Naurois & Rolland 2009, 3.1)."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from modelcli.instrument.array import Telescope
+from modelcli.instrument.events import Pedestal
+
+SAMPLE_SIZE = 250  # images for one measurement: a pixel's own width is then known to 5%
+MIN_SIGMA_P = 0.2  # p.e., typical of electronics alone; a simulation without noise would give 0
+
+_RING = 6  # a pixel's direct neighbours
+_HALO = 36  # three rings, which hold the faint light around an image
+_BRIGHT = 3.0  # pedestal widths; two neighbours above it are shower light
+_STRAY = 7.0  # pedestal widths; a lone charge beyond it is an afterpulse or a particle
+_FEW = 20  # fewer charges say nothing of one pixel
+_DEAF = 0.25  # of the typical variance; a pixel below it does not see the night sky
+
+
+def measure_pedestal(telescope: Telescope, images: np.ndarray, time: float) -> Pedestal:
+    """The pedestal from `images` (image, pixel) in p.e., which may hold showers and NaN.
+
+    Each pixel's mean and variance are drawn toward the camera's, as far as they differ from it by chance alone.
+    """
+    by_pixel = np.ascontiguousarray(images.T, dtype=np.float32)
+    known = np.abs(by_pixel) < 1e6
+    by_pixel[~known] = np.nan
+    known &= np.fmax.reduce(by_pixel, axis=0) > np.fmin.reduce(by_pixel, axis=0)  # a blank image shows no noise
+    offset, sigma_p = np.zeros(telescope.n_pixels), np.full(telescope.n_pixels, MIN_SIGMA_P)
+    broken = ~known.any(axis=1)
+    if not broken.all():
+        by_pixel[~known] = np.nan
+        alive = (by_pixel != 0).any(axis=1, where=known)
+        if alive.mean() < 0.5 and len(images) < _FEW or _is_zero_suppressed(by_pixel[alive], known[alive]):
+            # Only pixels near an image were kept. Their negative charges still show the noise.
+            negative = by_pixel[by_pixel < 0]
+            sigma_p[:] = np.sqrt(np.mean(negative**2)) if len(negative) else 0.0
+        else:
+            broken |= _stuck(by_pixel, known)
+            offset, variance, deaf = _outside_images(telescope, by_pixel, known & ~broken[:, None])
+            sigma_p, broken = np.sqrt(variance), broken | deaf
+    return Pedestal(
+        time=time,
+        offset=offset.astype(np.float32),
+        sigma_p=np.maximum(sigma_p, MIN_SIGMA_P).astype(np.float32),
+        nsb=np.full(telescope.n_pixels, np.nan, dtype=np.float32),
+        broken=broken,
+    )
+
+
+def _is_zero_suppressed(by_pixel: np.ndarray, known: np.ndarray) -> bool:
+    return bool(np.count_nonzero(by_pixel == 0) > 0.5 * np.count_nonzero(known))
+
+
+def _stuck(by_pixel: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Pixels that never change, where rounding alone would rarely do that."""
+    constant = np.fmax.reduce(by_pixel, axis=1) == np.fmin.reduce(by_pixel, axis=1)
+    if constant.all():
+        return constant & (known.sum(axis=1) > 1)
+    moving = by_pixel[~constant, :_FEW]
+    repeats = max(float(np.mean(moving[:, 1:] == moving[:, :-1])), 0.01)
+    return constant & (repeats ** (known.sum(axis=1) - 1.0) < 1e-6)
+
+
+def _outside_images(telescope: Telescope, by_pixel: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each pixel's mean and variance, and whether it is deaf."""
+    if not known.any():
+        return np.zeros(len(known)), np.zeros(len(known)), np.ones(len(known), dtype=bool)
+    centre, width, level, noise = _rough_pedestal(by_pixel, known)
+    # The caps keep a place where the showers always fall from passing as a high pedestal.
+    threshold = np.minimum(centre, level + 3 * noise) + _BRIGHT * np.minimum(width, 4 * noise)
+    lit = _shower_light(telescope, known & (by_pixel > threshold[:, None]))
+    residual = by_pixel - centre[:, None]
+    usable = known & (np.abs(residual) < _STRAY * width[:, None])
+    # An image that fills much of the camera lights the rest of it too.
+    quiet = usable & ~lit & (lit.mean(axis=0) <= max(0.4, lit.mean(axis=0).min()))
+    if np.count_nonzero(quiet) < _FEW:
+        return np.full(len(known), level), np.full(len(known), noise**2), np.zeros(len(known), dtype=bool)
+    residual[~quiet] = 0
+    count = quiet.sum(axis=1)
+    n = np.maximum(count, 1)
+    square = residual * residual
+    mean, mean_square = residual.sum(axis=1) / n, square.sum(axis=1) / n
+    offset = _toward_camera(centre + mean, np.sqrt(np.maximum(mean_square, noise**2) / n), count)
+    shift = offset - centre
+    variance = mean_square - 2 * shift * mean + shift**2
+    typical = max(float(np.average(variance, weights=count * (width <= 1.5 * noise) + 1e-9)), 1e-12)
+    # The error of a variance, for a kurtosis of 3.5: night-sky photons give the pedestal a tail.
+    error = typical * np.sqrt(2.5 / n)
+    deaf = (count >= 2 * _FEW) & (variance < _DEAF * typical) & (typical > MIN_SIGMA_P**2)
+    return offset, np.maximum(_toward_camera(variance, error, np.where(deaf, 0, count)), 0), deaf
+
+
+def _rough_pedestal(by_pixel: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """Centre and width of each pixel and of the camera, from the lower half of the charges, which light spares."""
+    values = by_pixel[known]
+    low, level = np.quantile(values[:: 1 + len(values) // 20_000], [0.1587, 0.5])
+    noise = max(float(level - low), MIN_SIGMA_P)
+    count = known.sum(axis=1)
+    ordered, pixel = np.sort(by_pixel, axis=1), np.arange(len(known))
+    lows, medians = ordered[pixel, (0.1587 * count).astype(int)], ordered[pixel, count // 2]
+    centre = np.where(count >= _FEW, medians, level).astype(np.float32)
+    width = np.where(count >= _FEW, np.maximum(medians - lows, noise), noise).astype(np.float32)
+    return centre, width, float(level), noise
+
+
+def _shower_light(telescope: Telescope, bright: np.ndarray) -> np.ndarray:
+    """The surroundings of all pairs of bright neighbours, as a mask (pixel, image)."""
+    nearest, _ = nearest_pixels(telescope.fov_lon, telescope.fov_lat)
+    pixel, image = np.nonzero(bright)
+    ring = nearest[pixel, :_RING]
+    paired = (bright[ring, image[:, None]] & (ring != pixel[:, None])).any(axis=1)
+    pixel, image = pixel[paired], image[paired]
+    lit = np.zeros_like(bright)
+    lit[pixel, image] = True
+    lit[nearest[pixel], image[:, None]] = True
+    return lit
+
+
+def _toward_camera(value: np.ndarray, error: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """An empirical Bayes estimate of each pixel's value. One far from the rest, as under a star, keeps its own."""
+    measured = count >= _FEW
+    if not measured.any():
+        return np.full(len(value), np.average(value, weights=count + 1e-9))
+    deviation = np.abs(value - np.median(value[measured]))
+    scatter = 1.4826 * np.median(deviation[measured])
+    odd = measured & (deviation > 4.5 * np.maximum(error, scatter))
+    ordinary = measured & ~odd
+    typical = np.average(value, weights=count * ~odd)
+    true_spread = max(float(np.mean((value - typical)[ordinary] ** 2 - error[ordinary] ** 2)), 0.0)
+    trust = np.where(odd, 1.0, measured * true_spread / (true_spread + error**2))
+    return typical + trust * (value - typical)
+
+
+def nearest_pixels(fov_lon: np.ndarray, fov_lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each pixel, the indices of the 36 nearest, nearest first, and the distance to the very nearest."""
+    return _nearest_pixels(np.array([fov_lon, fov_lat], dtype=np.float32).tobytes())
+
+
+@lru_cache(maxsize=16)
+def _nearest_pixels(positions: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """Compares strips of the camera, because importing a k-d tree would take longer than all of this."""
+    x, y = np.frombuffer(positions, dtype=np.float32).reshape(2, -1)
+    order = np.argsort(x)
+    reach = 6 * int(np.sqrt(len(x))) + _HALO
+    nearest = np.repeat(np.arange(len(x))[:, None], _HALO, axis=1)
+    distance = np.zeros(len(x))
+    for start in range(0, len(x), 128):
+        own, others = order[start : start + 128], order[max(start - reach, 0) : start + 128 + reach]
+        squares = (x[own, None] - x[others]) ** 2 + (y[own, None] - y[others]) ** 2
+        ranked = np.argsort(squares, axis=1)[:, 1 : _HALO + 1]
+        nearest[own, : ranked.shape[1]] = others[ranked]
+        distance[own] = np.hypot(x[own] - x[nearest[own, 0]], y[own] - y[nearest[own, 0]])
+    return nearest, distance

@@ -1,0 +1,173 @@
+"""A table of a ctapipe HDF5 file, with the units, times and scaled integers that its attributes declare."""
+
+from functools import cached_property
+from typing import Any
+
+import erfa
+import h5py
+import hdf5plugin  # noqa: F401  (registers Blosc, with which ctapipe compresses)
+import numpy as np
+import yaml
+
+from modelcli.io.run_checks import MAX_BLOCK_BYTES, Fault, check_limit
+
+MAX_ROWS = 500_000_000
+_BLOCK_BYTES = 2**24
+_DAY = 86400.0
+_UNIX_EPOCH_MJD = 40587.0
+# Each unit as a multiple of the first one of its kind.
+_UNITS = (
+    {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3},
+    {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6},
+    {"deg": 1.0, "rad": 180 / np.pi, "mrad": 0.18 / np.pi, "arcmin": 1 / 60, "arcsec": 1 / 3600},
+    {"TeV": 1.0, "PeV": 1e3, "GeV": 1e-3, "MeV": 1e-6},
+    {"s": 1.0, "min": 60.0, "h": 3600.0, "d": _DAY},
+    {"g/cm2": 1.0, "gcm-2": 1.0, "cm-2g": 1.0, "kg/m2": 0.1, "kgm-2": 0.1},
+)
+
+
+def text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def tables_in(file: h5py.File, group: str) -> dict[str, "Table"]:
+    """The tables of a group by name; none if the group is missing."""
+    names = [name for name in file.get(group, ()) if not name.endswith("__table_column_meta__")]
+    return {name: Table(file, f"{group}/{name}") for name in names if isinstance(file[group][name], h5py.Dataset)}
+
+
+class Table:
+    """Rows are NumPy records as stored; `values` and `times` turn a column of them into our units."""
+
+    def __init__(self, file: h5py.File, path: str) -> None:
+        self.path, self._file = path, file
+        self._data = file.get(path)
+        if not isinstance(self._data, h5py.Dataset) or not self._data.dtype.names or self._data.ndim != 1:
+            raise Fault(f"it lacks the table {path}; write the file again with ctapipe-process")
+        self.dtype, self.n_rows = self._data.dtype, len(self._data)
+        self.names: tuple[str, ...] = self.dtype.names
+        self._attributes: dict[tuple[str, str], Any] = {}
+        check_limit(self.n_rows, MAX_ROWS, f"rows in {path}")
+        check_limit(self.dtype.itemsize * (self._data.chunks or (1,))[0], MAX_BLOCK_BYTES, f"bytes a chunk in {path}")
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        rows = np.empty(stop - start, dtype=self.dtype)
+        stored = self._data.id.get_type()
+        if not len(rows) or self.dtype.hasobject or stored.get_size() != self.dtype.itemsize:
+            return self._data[start:stop]
+        # In the file's own type, HDF5 copies whole rows instead of converting them field by field.
+        space = self._data.id.get_space()
+        space.select_hyperslab((start,), (len(rows),))
+        self._data.id.read(h5py.h5s.create_simple(rows.shape), space, rows, mtype=stored)
+        return rows
+
+    def whole(self) -> np.ndarray:
+        """All rows of a small table."""
+        check_limit(self.n_rows * self.dtype.itemsize, MAX_BLOCK_BYTES, f"bytes in {self.path}")
+        return self.read(0, self.n_rows)
+
+    def columns(self, *names: str) -> dict[str, np.ndarray]:
+        """Some columns of all rows of a large table."""
+        step = max(1, _BLOCK_BYTES // self.dtype.itemsize)
+        result = {name: np.empty(self.n_rows, dtype=self.dtype[self.require(name)]) for name in names}
+        for start in range(0, self.n_rows, step):
+            rows = self.read(start, min(start + step, self.n_rows))
+            for name in names:
+                result[name][start : start + step] = rows[name]
+        return result
+
+    def take(self, index: np.ndarray) -> np.ndarray:
+        """The rows `index`, in that order. Those near each other are read together."""
+        if not len(index):
+            return self.read(0, 0)
+        if np.all(np.diff(index) == 1):
+            return self.read(int(index[0]), int(index[-1]) + 1)
+        rows, order = np.empty(len(index), dtype=self.dtype), np.argsort(index)
+        block = index[order] // max(1, 2**20 // self.dtype.itemsize)
+        for places in np.split(order, np.flatnonzero(np.diff(block)) + 1):
+            first = int(index[places[0]])
+            rows[places] = self.read(first, int(index[places[-1]]) + 1)[index[places] - first]
+        return rows
+
+    def require(self, *names: str) -> str:
+        """The first of a column's names, present and past, that the table has."""
+        for name in names:
+            if name in self.names:
+                return name
+        raise Fault(f"table {self.path} lacks the column '{names[0]}'; write the file again with ctapipe-process")
+
+    def values(self, rows: Any, name: str, unit: str, usual: str | None = None) -> np.ndarray:
+        """A column in `unit`. `usual` is the data model's unit, if that is another, for a file that states none."""
+        stated = text(self._attribute(self.require(name), "UNIT") or usual or unit)
+        plain = "".join(character for character in stated if character not in " *^.")
+        factors = next(kind for kind in _UNITS if unit in kind)
+        if plain not in factors:
+            raise Fault(f"{name} in {self.path} has the unit '{stated[:20]}', which is no multiple of {unit}")
+        return rows[name].astype(np.float64) * (factors[plain] / factors[unit])
+
+    def times(self, rows: Any, name: str) -> np.ndarray:
+        """A time column as Unix seconds (UTC); NaN where it holds ctapipe's placeholder, which is 1970 or earlier."""
+        stored = rows[self.require(name)].astype(np.float64)
+        # The first data model names neither: it wrote the UTC of its event sources, as MJD.
+        form = text(self._attribute(name, "TIME_FORMAT") or "mjd")
+        scale = "tai" if form == "unix_tai" else text(self._attribute(name, "TIME_SCALE") or "utc")
+        if form == "ctao_high_res":
+            seconds, scale = stored[:, 0] + stored[:, 1] * 0.25e-9, "tai"
+        elif form in ("mjd", "jd"):
+            seconds = (stored - (_UNIX_EPOCH_MJD + (erfa.DJM0 if form == "jd" else 0))) * _DAY
+        elif form in ("unix", "unix_tai"):
+            seconds, scale = stored, "utc" if form == "unix" else scale
+        else:
+            raise Fault(f"{name} in {self.path} has the time format '{form[:20]}'; store MJD")
+        if scale not in ("utc", "tai", "tt"):
+            raise Fault(f"{name} in {self.path} has the time scale '{scale[:20]}'; store TAI or UTC")
+        if scale != "utc":
+            seconds = _utc_from_tai(seconds - (erfa.TTMTAI if scale == "tt" else 0))
+        return np.where(seconds > 0, seconds, np.nan)
+
+    def charges(self, rows: np.ndarray, name: str) -> np.ndarray:
+        """An image column as float32, with scaled integers turned back and their three special values as NaN."""
+        stored = rows[name]
+        if (scale := self._attribute(name, "TRANSFORM_SCALE")) is None:
+            return stored
+        charges = (stored.astype(np.float32) - np.float32(self._attribute(name, "TRANSFORM_OFFSET") or 0)) / np.float32(
+            scale
+        )
+        for key in ("NAN_VALUE", "POSINF_VALUE", "NEGINF_VALUE"):
+            if (special := self._attribute(name, key)) is not None:
+                charges[stored == special] = np.nan
+        return charges
+
+    def meta(self, key: str) -> Any:
+        """An item of the table's own metadata, or None."""
+        if key in self._data.attrs:
+            return self._data.attrs[key]
+        items = self._astropy_header.get("meta", {})
+        return next((item[key] for item in (items if isinstance(items, list) else [items]) if key in item), None)
+
+    def _attribute(self, name: str, key: str) -> Any:
+        """Data models from 4 on key a column's attributes by its number, earlier ones by its name or in YAML."""
+        if (name, key) not in self._attributes:
+            labels = (f"CTAFIELD_{self.names.index(name)}_{key}", f"{name}_{key}")
+            found = [self._data.attrs[label] for label in labels if label in self._data.attrs]
+            described = [column for column in self._astropy_header.get("datatype", ()) if column["name"] == name]
+            found += [column.get(key.lower()) for column in described]
+            self._attributes[name, key] = found[0] if found and not isinstance(found[0], h5py.Empty) else None
+        return self._attributes[name, key]
+
+    @cached_property
+    def _astropy_header(self) -> dict[str, Any]:
+        lines = self._file.get(f"{self.path}.__table_column_meta__")
+        if lines is None:
+            return {}
+        check_limit(lines.nbytes, 2**20, f"bytes of metadata for {self.path}")
+        # BaseLoader builds only strings, lists and mappings, and passes over astropy's tags.
+        return dict(yaml.load("\n".join(map(text, lines[()])), Loader=yaml.BaseLoader))
+
+
+def _utc_from_tai(seconds: np.ndarray) -> np.ndarray:
+    """Both count 86,400 s a day from 1970, so they differ by the leap seconds so far."""
+    table = erfa.leap_seconds.get()
+    table = table[table["year"] >= 1972]
+    since = (erfa.cal2jd(table["year"], table["month"], 1)[1] - _UNIX_EPOCH_MJD) * _DAY + table["tai_utc"]
+    return seconds - table["tai_utc"][(np.searchsorted(since, seconds, side="right") - 1).clip(min=0)]
