@@ -19,6 +19,7 @@ class TemplateSettings:
 
     coefficients: Literal["refitted", "printed"] = "refitted"
     zenith: Span = Span(0.0, 65.0, 9)  # deg, evenly spaced in ln cos
+    azimuth: float = 180.0  # deg; where showers come from, which sets only their angle to the geomagnetic field
     energy: Span = Span(0.03, 100.0, 12)  # TeV, evenly spaced in ln E
     energy_follows_zenith: bool = False  # divide the energies by cos(zenith), as the paper does
     depth: Span = Span(0.0, 7.0, 8)  # radiation lengths, evenly spaced

@@ -53,3 +53,4 @@ class Instrument:
     atmosphere: Atmosphere
     absorption: Absorption
     types: tuple[TelescopeType, ...]
+    geomagnetic_field: tuple[float, float] = (12.5, 25.9)  # µT toward north and up; the default is Namibia's

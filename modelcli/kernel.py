@@ -1,0 +1,66 @@
+"""How numba compiles every kernel, and the two functions that LLVM cannot vectorise by itself."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from modelcli import numba_cache
+
+numba_cache.prepare()
+
+import numba  # noqa: E402  (reads its cache folder on import)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Never `nnan` or `ninf`: kernels test for NaN to keep their indices inside the arrays.
+FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_OPTIONS: dict[str, Any] = {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# A Python float in a kernel widens the arithmetic to float64 and halves the vector width, so constants are wrapped.
+f32: Callable[[Any], Any] = np.float32
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function, and cache it on disk."""
+    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def hot(function: Function) -> Function:
+    """A kernel that cannot allocate. It then counts no references to arrays, which would cost more than its work."""
+    return cast(Function, numba.njit(cache=True, _nrt=False, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into its callers, so that the loops that call it are vectorised."""
+    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
+@inlined
+def clamp(value: Any, low: Any, high: Any) -> Any:
+    """`value` held within the limits. NaN gives `low`, so the result is safe to index with."""
+    value = value if value > low else low
+    return value if value < high else high
+
+
+@inlined
+def fast_exp(x: Any) -> Any:
+    """exp of a float32 to a few parts in 10⁶, for -80 < x < 80, and held constant outside."""
+    binary = clamp(x, f32(-80), f32(80)) * f32(1.4426950408889634)
+    whole = np.floor(binary + f32(0.5))
+    r = (binary - whole) * f32(0.6931471805599453)
+    tail = f32(1 / 6) + r * (f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720)))
+    power = np.int32((np.int32(whole) + np.int32(127)) << np.int32(23)).view(np.float32)
+    return power * (f32(1) + r * (f32(1) + r * (f32(0.5) + r * tail)))
+
+
+@inlined
+def fast_log(x: Any) -> Any:
+    """ln of a positive, normal float32, to a few parts in 10⁷."""
+    root_half = np.int32(0x3F3504F3)
+    bits = np.int32(np.float32(x).view(np.int32) - root_half)
+    mantissa = np.int32((bits & np.int32(0x7FFFFF)) + root_half).view(np.float32)
+    s = (mantissa - f32(1)) / (mantissa + f32(1))
+    s2 = s * s
+    series = s * (f32(2) + s2 * (f32(2 / 3) + s2 * (f32(2 / 5) + s2 * f32(2 / 7))))
+    return f32(np.int32(bits >> np.int32(23))) * f32(0.6931471805599453) + series

@@ -1,0 +1,148 @@
+"""A pixel term that knows that showers differ from their mean.
+
+ln(s + c) follows Student's t. The pivot c grows with the pedestal's width, so the density is nearly Gaussian, with
+the night sky's slight skew, where the pedestal rules, and log-normal in bright pixels. The variance of s is
+
+    V = σp² + (1 + σγ² + a) μ + k μ²
+
+so each pixel's own pedestal adds to the shower's fluctuations as in a convolution. `a` stands for light that comes in
+clumps, from single particles, and `k` for the shower's uneven growth. A small network gives a, k, the skew and the
+weight of the tails from the pixel's place in the image; none of its inputs depends on the night sky.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from modelcli.kernel import clamp, f32, fast_exp, fast_log, hot, inlined
+from modelcli.likelihood.block import (
+    ACROSS,
+    ALONG,
+    CHARGE,
+    CONSTANT,
+    INFORMATION,
+    LINEAR,
+    LOG_CHARGE,
+    MU,
+    N_HIDDEN,
+    N_INPUTS,
+    N_OUTPUTS,
+    NOISE,
+    PIVOT,
+    QUADRATIC,
+    ROW,
+    SCORE,
+    SCRATCH,
+    SKEW,
+    SLOPE,
+    SPREAD,
+    TAIL,
+    TERM,
+)
+
+INPUT, HIDDEN, OUTPUT = SCRATCH, SCRATCH + N_INPUTS * ROW, SCRATCH + (N_INPUTS + N_HIDDEN) * ROW
+DEPTH_SLOPE = SLOPE + 5 * ROW
+PIVOT_WIDTHS = 6.0
+PEDESTAL_TAIL = 0.02  # 1/ν of a pixel without light
+MAX_TAIL = 0.5
+LOG_TWO_PI = math.log(2 * math.pi)
+
+
+class Network(NamedTuple):
+    """float32 weights; the last column of each is the bias."""
+
+    hidden: np.ndarray  # (N_HIDDEN, N_INPUTS + 1)
+    output: np.ndarray  # (N_OUTPUTS, N_HIDDEN + 1): ln a, ln k, the skew and the tails' logit
+
+
+def starting_network() -> Network:
+    """The same moderate fluctuations everywhere."""
+    output = np.zeros((N_OUTPUTS, N_HIDDEN + 1), np.float32)
+    output[:, -1] = np.log(0.7), np.log(0.03), 0.5, -0.5
+    return Network(np.random.default_rng(0).normal(0, 0.5, (N_HIDDEN, N_INPUTS + 1)).astype(np.float32), output)
+
+
+@inlined
+def squash(x: Any) -> Any:
+    return x / (f32(1) + abs(x))
+
+
+@hot
+def describe_places(block: np.ndarray, count: int, impact: float, log_energy: float, cos_zenith: float) -> None:
+    """The network's inputs, each bounded and of order one. `impact` is in metres, times cos(zenith)."""
+    narrowing = f32(1 / (0.3 * cos_zenith))
+    far, bright = f32(min(impact, 500.0) / 120 - 1.3), f32(clamp(log_energy, -3.0, 3.0) / 2)
+    for i in range(count):
+        block[INPUT + i] = f32(0.4) * fast_log(clamp(block[MU + i], f32(0), f32(2000)) + f32(0.2)) - f32(0.4)
+        block[INPUT + ROW + i] = f32(2) * squash(f32(1.5) * block[DEPTH_SLOPE + i])
+        block[INPUT + 2 * ROW + i] = f32(4) * squash(abs(block[ACROSS + i]) * narrowing) - f32(2)
+        block[INPUT + 3 * ROW + i] = f32(3) * squash(block[ALONG + i]) - f32(1)
+        block[INPUT + 4 * ROW + i] = far
+        block[INPUT + 5 * ROW + i] = bright
+
+
+@hot
+def run_network(block: np.ndarray, count: int, network: Network) -> None:
+    """From the INPUT rows to the HIDDEN and OUTPUT rows."""
+    w, v = network
+    for h in range(N_HIDDEN):
+        w0, w1, w2, w3, w4, w5, bias = w[h, 0], w[h, 1], w[h, 2], w[h, 3], w[h, 4], w[h, 5], w[h, 6]
+        hidden = block[HIDDEN + h * ROW :]
+        for i in range(count):
+            total = bias + w0 * block[INPUT + i] + w1 * block[INPUT + ROW + i] + w2 * block[INPUT + 2 * ROW + i]
+            total += w3 * block[INPUT + 3 * ROW + i] + w4 * block[INPUT + 4 * ROW + i] + w5 * block[INPUT + 5 * ROW + i]
+            hidden[i] = squash(total)
+    for o in range(N_OUTPUTS):
+        output = block[OUTPUT + o * ROW :]
+        for i in range(count):
+            total = v[o, N_HIDDEN]
+            for h in range(N_HIDDEN):
+                total += v[o, h] * block[HIDDEN + h * ROW + i]
+            output[i] = total
+
+
+@hot
+def transform_charges(block: np.ndarray, count: int) -> None:
+    """Set PIVOT and LOG_CHARGE. Charges far below the pedestal count as just above -c."""
+    for i in range(count):
+        pivot = f32(PIVOT_WIDTHS) * math.sqrt(block[NOISE + i])
+        block[PIVOT + i] = pivot
+        block[LOG_CHARGE + i] = fast_log(max(block[CHARGE + i] + pivot, f32(0.2) * pivot))
+
+
+@hot
+def shape_density(block: np.ndarray, count: int) -> None:
+    """From the network's OUTPUT rows and MU to the shape of each pixel's density."""
+    for i in range(count):
+        mu = block[MU + i]
+        linear, quadratic = f32(1) + block[SPREAD + i] + fast_exp(block[OUTPUT + i]), fast_exp(block[OUTPUT + ROW + i])
+        signal = mu * (linear + quadratic * mu)
+        heaviest = f32(MAX_TAIL) / (f32(1) + fast_exp(-block[OUTPUT + 3 * ROW + i]))
+        tail = f32(PEDESTAL_TAIL) + heaviest * signal / (signal + block[NOISE + i])
+        block[LINEAR + i], block[QUADRATIC + i], block[TAIL + i] = linear, quadratic, tail
+        block[SKEW + i] = block[OUTPUT + 2 * ROW + i]
+        # The normalisation of Student's t as a series in 1/ν, and the Jacobian of the logarithm.
+        block[CONSTANT + i] = f32(LOG_TWO_PI) + tail * (f32(0.5) - tail * tail / f32(12)) + f32(2) * block[LOG_CHARGE + i]
+
+
+@hot
+def shower_terms(block: np.ndarray, count: int) -> None:
+    """Fill TERM, SCORE and INFORMATION."""
+    for i in range(count):
+        mu, linear, quadratic = block[MU + i], block[LINEAR + i], block[QUADRATIC + i]
+        skew, tail = block[SKEW + i], block[TAIL + i]
+        shifted, variance = mu + block[PIVOT + i], block[NOISE + i] + mu * (linear + quadratic * mu)
+        inverse_shifted, inverse_variance = f32(1) / shifted, f32(1) / variance
+        # The squared scale q of ln(s + c), and the derivatives of ln q and of the location by ln μ.
+        q, inverse_q = variance * inverse_shifted * inverse_shifted, shifted * shifted * inverse_variance
+        q_slope = mu * ((linear + f32(2) * quadratic * mu) * inverse_variance - f32(2) * inverse_shifted)
+        location_slope = mu * inverse_shifted - skew * q * q_slope
+        residual = block[LOG_CHARGE + i] - fast_log(shifted) + skew * q
+        z2 = residual * residual * inverse_q
+        stretch = f32(1) + tail * z2
+        weight = (f32(1) + tail) / stretch
+        block[TERM + i] = (f32(1) + f32(1) / tail) * fast_log(stretch) + fast_log(q) + block[CONSTANT + i]
+        block[SCORE + i] = f32(0.5) * q_slope * (f32(1) - weight * z2) - weight * residual * inverse_q * location_slope
+        on_location = (f32(1) + tail) * location_slope * location_slope * inverse_q
+        block[INFORMATION + i] = (on_location + f32(0.5) * q_slope * q_slope) / (f32(1) + f32(3) * tail)

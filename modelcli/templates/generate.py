@@ -1,0 +1,45 @@
+"""Computing the templates of one zenith angle."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from modelcli.config.model import TemplateSettings
+from modelcli.instrument.description import Instrument, TelescopeType
+from modelcli.shower.coefficients import load_coefficients
+from modelcli.templates.air import air_along_axis
+from modelcli.templates.aperture import WINDOW_SHAPE, WINDOW_START, log_templates, pixel_aperture
+from modelcli.templates.grid import ANCHOR_SLOPE, LOG_STEP, Grid
+from modelcli.templates.light import PHOTONS_PER_PARTICLE, Rings, add_light, find_gate, rings_around
+from modelcli.templates.particles import draw_points, shower_particles
+
+_points, _aperture = lru_cache(1)(draw_points), lru_cache(1)(pixel_aperture)
+
+
+def _rings(grid: Grid, zenith: float, mirror_area: float) -> Rings:
+    impact = grid.impact / np.cos(np.radians(zenith))
+    padded = np.concatenate([[2 * impact[0] - impact[1]], impact, [2 * impact[-1] - impact[-2]]])
+    edges = np.maximum((padded[1:] + padded[:-1]) / 2, 0)
+    return rings_around(impact, edges[:-1], edges[1:], mirror_area, ANCHOR_SLOPE * grid.impact + WINDOW_START)
+
+
+def compute_slab(
+    instrument: Instrument, telescope: TelescopeType, settings: TemplateSettings, zenith_index: int
+) -> np.ndarray:
+    """ln(p.e. in a pixel) in steps of LOG_STEP, as int16 of the grid's `slab_shape`."""
+    grid, k = Grid.from_settings(settings), load_coefficients(settings.coefficients)
+    zenith = float(grid.zenith[zenith_index])
+    air = air_along_axis(instrument, telescope, zenith, settings.azimuth)
+    rings = _rings(grid, zenith, telescope.mirror_area)
+    points, aperture = _points(max(settings.photons // PHOTONS_PER_PARTICLE, 64), k), _aperture(telescope.pixel_area)
+    energies = grid.energy / np.cos(np.radians(zenith)) if grid.energy_follows_zenith else grid.energy
+    slab = np.empty(grid.slab_shape, np.int16)
+    images = np.empty((*WINDOW_SHAPE, len(grid.impact)), np.float32)
+    for i, j in np.ndindex(slab.shape[:2]):
+        particles = shower_particles(points, air, float(energies[i]), float(grid.depth[j]), k)
+        images.fill(0)
+        acceptance = find_gate(particles, points, rings, telescope, k, images)
+        add_light(particles, points, rings, telescope.psf, acceptance, images)
+        photon = rings.share * particles.light.mean() / PHOTONS_PER_PARTICLE
+        slab[i, j] = np.rint(np.clip(log_templates(images, aperture, photon), -30, 30) / LOG_STEP)
+    return slab

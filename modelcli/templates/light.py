@@ -1,0 +1,106 @@
+"""From particles to images on 0.01° pixels: the Cherenkov ring, the optical PSF and the gate (paper, 2.1).
+
+The shower is symmetric about its axis, so a photon that lands at radius r belongs to the image of impact r, turned
+by the azimuth of its landing point. One sample of photons thus fills every impact distance at once.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from modelcli.instrument.description import TelescopeType
+from modelcli.kernel import f32, kernel
+from modelcli.shower.coefficients import Coefficients
+from modelcli.templates.gate import N_TIMES, TIME_STEP, gate_acceptance
+from modelcli.templates.particles import Particles, Points
+
+PIXEL = 0.01  # deg
+PHOTONS_PER_PARTICLE = 16
+LIGHT_SPEED = 0.299792458  # m/ns
+TIMING_SHARE = 8  # one particle in so many is enough to find when the gate opens
+RADIUS_STEP = 0.25  # m
+
+
+class Rings(NamedTuple):
+    """The rings of ground that stand for each impact distance, and the window of each one's image."""
+
+    impact: np.ndarray  # m
+    share: np.ndarray  # the mirror's area over the ring's
+    index: np.ndarray  # the ring at each RADIUS_STEP from the axis
+    first_along: np.ndarray  # deg from the source toward the core, where each image begins
+
+
+def rings_around(impact: np.ndarray, inner: np.ndarray, outer: np.ndarray, area: float, start: np.ndarray) -> Rings:
+    """Rings from `inner` to `outer` metres, which must not overlap, for a mirror of `area` m²."""
+    inner, outer = np.rint(inner / RADIUS_STEP).astype(int), np.rint(outer / RADIUS_STEP).astype(int)
+    index = np.full(outer[-1], -1, np.int32)
+    for ring, (low, high) in enumerate(zip(inner, outer, strict=True)):
+        index[low:high] = ring
+    share = area / (np.pi * RADIUS_STEP**2 * np.maximum(outer**2 - inner**2, 1))
+    return Rings(impact.astype(np.float32), share.astype(np.float32), index, start.astype(np.float32))
+
+
+@kernel
+def _collect(
+    particles: Particles,
+    points: Points,
+    count: int,
+    rings: Rings,
+    psf: float,
+    acceptance: np.ndarray,
+    arrivals: np.ndarray,
+    images: np.ndarray,
+) -> None:
+    """Add the photons of the first `count` particles to `arrivals`, and those that the gate accepts to `images`."""
+    turn = 2 * math.pi / PHOTONS_PER_PARTICLE * np.arange(PHOTONS_PER_PARTICLE)
+    cos_turn, sin_turn = np.cos(turn).astype(np.float32), np.sin(turn).astype(np.float32)
+    radius, toward, aside = np.empty_like(cos_turn), np.empty_like(cos_turn), np.empty_like(cos_turn)
+    n_along, n_across = f32(images.shape[0]), f32(images.shape[1])
+    for i in range(count):
+        light = particles.light[i] / f32(PHOTONS_PER_PARTICLE)
+        if not light > 0:
+            continue
+        distance, x, y = particles.distance[i], particles.x[i], particles.y[i]
+        centre, ring_radius = x + distance * particles.slope[i], distance * particles.cherenkov_angle[i]
+        first_x, first_y = ring_radius * points.ring_phase[0, i], ring_radius * points.ring_phase[1, i]
+        for j in range(len(cos_turn)):
+            land_x = centre + first_x * cos_turn[j] - first_y * sin_turn[j]
+            land_y = y + first_x * sin_turn[j] + first_y * cos_turn[j]
+            radius[j] = math.sqrt(land_x * land_x + land_y * land_y + f32(1e-6))
+            toward[j] = (x * land_x + y * land_y) / radius[j]
+            aside[j] = (y * land_x - x * land_y) / radius[j]
+        degrees, half_inverse = f32(180 / math.pi) / distance, f32(0.5) / distance
+        blur_along, blur_across = f32(psf) * points.blur[0, i], f32(psf) * points.blur[1, i]
+        for j in range(len(cos_turn)):
+            step = radius[j] / f32(RADIUS_STEP)
+            ring = rings.index[int(step)] if step < len(rings.index) else -1
+            if ring < 0:
+                continue
+            # The photon is sent from its own particle to the ring's very impact, so the ring's width blurs nothing.
+            offset = rings.impact[ring] - toward[j]
+            path = particles.delay[i] + (offset * offset + aside[j] * aside[j]) * half_inverse
+            tick = path / f32(LIGHT_SPEED * TIME_STEP)
+            time = int(tick) if 0 <= tick < N_TIMES - 1 else N_TIMES - 1
+            along = (offset * degrees + blur_along - rings.first_along[ring]) / f32(PIXEL)
+            across = abs(aside[j] * degrees + blur_across) / f32(PIXEL)
+            if 0 <= along < n_along and across < n_across:
+                weight = light * rings.share[ring]
+                arrivals[ring, time] += weight
+                images[int(along), int(across), ring] += weight * acceptance[ring, time]
+
+
+def find_gate(
+    particles: Particles, points: Points, rings: Rings, telescope: TelescopeType, k: Coefficients, images: np.ndarray
+) -> np.ndarray:
+    """The share of light that the gate keeps, by ring and arrival time. `images` gives the window, and is unchanged."""
+    arrivals, count = np.zeros((len(rings.impact), N_TIMES), np.float32), max(len(points.u) // TIMING_SHARE, 1)
+    _collect(particles, points, count, rings, 0.0, np.zeros_like(arrivals), arrivals, images)
+    return gate_acceptance(arrivals * (len(points.u) / count), telescope, k)
+
+
+def add_light(
+    particles: Particles, points: Points, rings: Rings, psf: float, acceptance: np.ndarray, images: np.ndarray
+) -> None:
+    """Add p.e. to `images` (along, across, ring), whose two sides are folded together. `psf` is a radial RMS."""
+    _collect(particles, points, len(points.u), rings, psf / 2**0.5, acceptance, np.zeros_like(acceptance), images)

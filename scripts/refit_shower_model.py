@@ -1,0 +1,183 @@
+"""Refit the shower model's coefficients to CORSIKA's mean images, or only compare the two.
+
+    python scripts/refit_shower_model.py mean_images.h5 --fit
+    python scripts/refit_shower_model.py mean_images.h5 --coefficients printed --plot printed.png
+
+Images are compared before the gate, in the file's own window; the gate is compared with the file's `in_gate`.
+"""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+import h5py
+import numpy as np
+
+from modelcli.instrument.load import load_instrument
+from modelcli.shower.coefficients import NOT_PRINTED, REFITTED_FILE, Coefficients, load_coefficients
+from modelcli.templates.air import Air, air_along_axis
+from modelcli.templates.light import PIXEL, add_light, find_gate, rings_around
+from modelcli.templates.particles import draw_points, shower_particles
+
+INSTRUMENT = load_instrument("hess1")
+TELESCOPE = INSTRUMENT.types[0]
+ON_AXIS_PSF = np.degrees(0.25e-3)
+ALONG = np.arange(-0.99, 4, 0.02)
+ACROSS = np.arange(0.01, 0.6, 0.02)
+BANDS_ACROSS = [0, 2, 4, 7, 11, 18]
+BIN_ALONG = 5
+QUANTITIES = ("amplitude", "centroid", "length", "width", "in_gate")
+
+
+class Case(NamedTuple):
+    """One group of the file. Images are p.e., folded across their axis, shaped (impact, along, across)."""
+
+    name: str
+    energy: float
+    depth: float
+    air: Air
+    impact: np.ndarray
+    images: np.ndarray
+    in_gate: np.ndarray
+    amplitude_error: np.ndarray  # relative
+
+
+def read_cases(path: Path) -> list[Case]:
+    cases = []
+    with h5py.File(path) as file:
+        for name, group in file.items():
+            if not isinstance(group, h5py.Group):
+                continue
+            full = group["density"][:].astype(float) * 0.02**2
+            error = group["amplitude_std"][:] / group["amplitude"][:] / np.sqrt(group.attrs["showers"])
+            air = air_along_axis(INSTRUMENT, TELESCOPE, float(group.attrs["zenith"]), azimuth=180.0)
+            energy, depth = float(group.attrs["energy"]), float(group.attrs["first_depth"])
+            folded = full[:, :, 30:] + full[:, :, 29::-1]
+            cases.append(Case(name, energy, depth, air, group["impact"][:], folded, group["in_gate"][:], error))
+    return cases
+
+
+def model_images(cases: list[Case], k: Coefficients, particles: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each case the ungated images, and the share that the gate keeps."""
+    points, results = draw_points(particles, k), []
+    for case in cases:
+        half = np.where(np.abs(case.impact - 120) < 1, 4.0, np.maximum(8.0, 0.05 * case.impact))
+        start = np.full(len(half), -1.0)
+        rings = rings_around(case.impact, case.impact - half, case.impact + half, TELESCOPE.mirror_area, start)
+        shower = shower_particles(points, case.air, case.energy, case.depth, k)
+        ungated, gated = np.zeros((2, round(5 / PIXEL), round(0.6 / PIXEL), len(half)), np.float32)
+        acceptance = find_gate(shower, points, rings, TELESCOPE, k, gated)
+        add_light(shower, points, rings, ON_AXIS_PSF, acceptance, gated)
+        add_light(shower, points, rings, ON_AXIS_PSF, np.ones_like(acceptance), ungated)
+        images = ungated.reshape(250, 2, 30, 2, -1).sum(axis=(1, 3), dtype=float).transpose(2, 0, 1)
+        results.append((images, gated.sum(axis=(0, 1), dtype=float) / images.sum(axis=(1, 2))))
+    return results
+
+
+def moments(images: np.ndarray) -> np.ndarray:
+    """Amplitude, centroid, length and width, shaped (4, impact)."""
+    amplitude, profile = images.sum(axis=(1, 2)), images.sum(axis=2)
+    centroid = profile @ ALONG / amplitude
+    length = np.sqrt(profile @ ALONG**2 / amplitude - centroid**2)
+    return np.array([amplitude, centroid, length, np.sqrt(images.sum(axis=1) @ ACROSS**2 / amplitude)])
+
+
+def ratios(cases: list[Case], k: Coefficients, particles: int = 1 << 18) -> list[np.ndarray]:
+    """Model over CORSIKA for each case, shaped (QUANTITIES, impact)."""
+    return [
+        np.vstack([moments(images) / moments(case.images), in_gate / case.in_gate])
+        for case, (images, in_gate) in zip(cases, model_images(cases, k, particles), strict=True)
+    ]
+
+
+def coarse(images: np.ndarray) -> np.ndarray:
+    """The share of each image's light in cells that are large enough to be smooth."""
+    cells = np.add.reduceat(images.reshape(len(images), -1, BIN_ALONG, len(ACROSS)).sum(axis=2), BANDS_ACROSS, axis=2)
+    return cells / cells.sum(axis=(1, 2), keepdims=True)
+
+
+def residuals(cases: list[Case], k: Coefficients, particles: int) -> np.ndarray:
+    parts = []
+    for case, (images, in_gate) in zip(cases, model_images(cases, k, particles), strict=True):
+        trust = np.where(case.impact > 300, 0.4, 1.0)
+        error = np.hypot(0.012, np.outer([1.0, 0.4, 0.3, 0.3], case.amplitude_error))
+        shape = np.log((coarse(images) + 3e-4) / (coarse(case.images) + 3e-4)) * (coarse(case.images) + 3e-4) ** 0.25
+        parts += [
+            (np.log(moments(images) / moments(case.images)) / error * trust).ravel(),
+            (shape * (trust / np.hypot(0.15, case.amplitude_error))[:, None, None]).ravel(),
+            (in_gate - case.in_gate) / 0.012 * trust,
+        ]
+    return np.concatenate(parts)
+
+
+def from_vector(vector: np.ndarray) -> Coefficients:
+    sizes = {name: len(values) for name, values in dataclasses.asdict(Coefficients()).items()}
+    pieces = np.split(vector, np.cumsum(list(sizes.values()))[:-1])
+    return Coefficients(**{name: tuple(piece.tolist()) for name, piece in zip(sizes, pieces, strict=True)})
+
+
+def refit(cases: list[Case], iterations: int, particles: int) -> Coefficients:
+    """Levenberg-Marquardt on the logarithm of each coefficient, which is held loosely to its printed value.
+
+    Five kinds of shower cannot fix some eighty numbers; the pull keeps the model sound at other energies and angles.
+    """
+    start = Coefficients()
+    printed = np.concatenate(dataclasses.astuple(start))
+    leeway = np.concatenate([np.full(len(v), 1.5 if n in NOT_PRINTED else 0.5) for n, v in vars(start).items()])
+    # Long trial steps rise above the sampling noise. The counts depend exponentially on theirs, which are shorter.
+    step = np.concatenate([np.full(len(v), 0.05 if n.startswith("count") else 0.2) for n, v in vars(start).items()])
+
+    def misfit(x: np.ndarray) -> np.ndarray:
+        return np.concatenate([residuals(cases, from_vector(printed * np.exp(x)), particles), x / leeway])
+
+    x = np.zeros(len(printed))
+    now = misfit(x)
+    for _ in range(iterations):
+        jacobian = np.transpose([(misfit(x + dx) - now) / dx.sum() for dx in np.diag(step)])
+        curvature, gradient = jacobian.T @ jacobian, jacobian.T @ now
+        trials = [x - np.linalg.solve(curvature + np.diag(d / leeway**2), gradient) for d in (0, 3, 10, 30, 100, 1000)]
+        x, now = min([(x, now), *((t, misfit(t)) for t in trials)], key=lambda t: np.nan_to_num(t[1] @ t[1], nan=1e30))
+        step = -step
+        click.echo(f"chi2 {now @ now:.0f}")
+    return from_vector(np.array([float(f"{value:.5g}") for value in printed * np.exp(x)]))
+
+
+def plot(cases: list[Case], k: Coefficients, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(20, 13), layout="constrained")
+    axes = figure.subplots(len(cases), 5)
+    for row, case, (images, _) in zip(axes, cases, model_images(cases, k, 1 << 18), strict=True):
+        for ax, i in zip(row, (1, 3, 5, 6, 8), strict=True):
+            for band in (0, 2, 4, 5):
+                scale = images[i].sum() / case.images[i].sum()
+                (line,) = ax.semilogy(ALONG[2::BIN_ALONG], coarse(case.images)[i, :, band], ".")
+                ax.semilogy(ALONG[2::BIN_ALONG], coarse(images)[i, :, band] * scale, color=line.get_color())
+            ax.set(title=f"{case.name}, {case.impact[i]:.0f} m", xlabel="along, deg", ylim=(1e-5, 0.2))
+    figure.savefig(path, dpi=80)
+
+
+@click.command(help=__doc__)
+@click.argument("mean_images", type=click.Path(exists=True, path_type=Path))
+@click.option("--fit", is_flag=True, help="Refit, and store the result in the package.")
+@click.option("--coefficients", type=click.Choice(["refitted", "printed"]), default="refitted")
+@click.option("--plot", "picture", type=click.Path(path_type=Path), help="Draw profiles of both.")
+def main(mean_images: Path, fit: bool, coefficients: str, picture: Path | None) -> None:
+    cases = read_cases(mean_images)
+    if fit:
+        fitted = dataclasses.asdict(refit(cases, iterations=14, particles=1 << 16))
+        rows = ",\n".join(f'  "{name}": {json.dumps(values)}' for name, values in fitted.items())
+        REFITTED_FILE.write_text(f'{{"format_version": 1, "coefficients": {{\n{rows}\n}}}}\n')
+    k = load_coefficients(coefficients)
+    for case, table in zip(cases, ratios(cases, k), strict=True):
+        click.echo(f"{case.name:<16}" + "".join(f"{r:>7.0f}" for r in case.impact) + " m")
+        for name, row in (*zip(QUANTITIES, table, strict=True), ("amplitude error", case.amplitude_error)):
+            click.echo(f"{name:>16}" + "".join(f"{value:>7.3f}" for value in row))
+    if picture:
+        plot(cases, k, picture)
+
+
+if __name__ == "__main__":
+    main()
