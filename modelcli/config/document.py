@@ -18,6 +18,8 @@ _STANDARD_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float"
 def read_document(path: Path) -> MappingNode:
     """The file's top-level mapping, which is empty if the file holds only comments."""
     text = read_text(path, MAX_BYTES)
+    if not text.strip():
+        raise InputError(f"{path}: is empty; write lines of the form 'key: value'")
     try:
         _check_limits(path, text)
         root = yaml.compose(text, Loader=yaml.SafeLoader)

@@ -32,7 +32,7 @@ def check_templates(settings: TemplateSettings) -> None:
     zeniths = _check_axis("templates.zenith", settings.zenith, 0, 80)
     per_zenith = (
         _check_axis("templates.energy", settings.energy, 0.001, 10_000)
-        * _check_axis("templates.depth", settings.depth, 0, 20)
+        * _check_axis("templates.depth", settings.depth, 0, 20, fewest=3)
         * _check_axis("templates.impact", settings.impact, 0, 5000)
     )
     if per_zenith > MAX_TEMPLATES_PER_ZENITH or zeniths * per_zenith > MAX_TEMPLATES:
@@ -40,6 +40,7 @@ def check_templates(settings: TemplateSettings) -> None:
             f"templates has a grid of {zeniths} zenith angles with {per_zenith:,} templates each, past the limit of "
             f"{MAX_TEMPLATES_PER_ZENITH:,} each or {MAX_TEMPLATES:,} in all; use fewer nodes"
         )
+    require_between("templates.azimuth", settings.azimuth, -360, 360)
     require_between("templates.photons", settings.photons, 1000, 100_000_000)
 
 
@@ -48,17 +49,17 @@ def check_fit(settings: FitSettings) -> None:
     require_positive("fit.tolerance", settings.tolerance)
 
 
-def _check_axis(name: str, axis: Span | tuple[float, ...], low: float, high: float) -> int:
+def _check_axis(name: str, axis: Span | tuple[float, ...], low: float, high: float, fewest: int = 2) -> int:
     """Return the number of nodes."""
     if isinstance(axis, Span):
-        require_between(f"{name}.count", axis.count, 2, MAX_NODES)
+        require_between(f"{name}.count", axis.count, fewest, MAX_NODES)
         require_between(f"{name}.min", axis.min, low, high)
         require_between(f"{name}.max", axis.max, low, high)
         if axis.min >= axis.max:
             raise ValueError(f"{name}.min ({axis.min:g}) must be below {name}.max ({axis.max:g})")
         return axis.count
-    if not 2 <= len(axis) <= MAX_NODES:
-        raise ValueError(f"{name} must have between 2 and {MAX_NODES} nodes, not {len(axis)}")
+    if not fewest <= len(axis) <= MAX_NODES:
+        raise ValueError(f"{name} must have between {fewest} and {MAX_NODES} nodes, not {len(axis)}")
     require_ascending(name, axis)
     for node in axis:
         require_between(name, node, low, high)

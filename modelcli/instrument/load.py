@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
@@ -19,25 +20,38 @@ from modelcli.instrument.matching import find_type, same_site
 from modelcli.instrument.spec import BUILT_IN_FOLDER, MAX_TYPES, InstrumentSpec, TypeSpec
 from modelcli.instrument.tables import read_absorption, read_atmosphere, read_efficiency, rebase_absorption
 
-_BUILT_IN_FILE = BUILT_IN_FOLDER / "instrument.yaml"
 
+def load_instrument(
+    name_or_path: str | os.PathLike[str] = BUILT_IN_INSTRUMENT, read_array: Callable[[Path], Array] | None = None
+) -> Instrument:
+    """The built-in instrument by its name, or another from the path of its YAML description.
 
-def load_instrument(name_or_path: str | os.PathLike[str] = BUILT_IN_INSTRUMENT) -> Instrument:
-    """The built-in instrument by its name, or another from the path of its YAML description."""
+    `read_array` opens the data file that a description may name.
+    """
     if os.fspath(name_or_path) == BUILT_IN_INSTRUMENT:
         return _built_in()
     path = Path(name_or_path)
     # The built-in name vouches for the shipped calibrations, so no other description may carry it.
-    return _read(path, path.name if path.stem == BUILT_IN_INSTRUMENT else path.stem)
+    name = f"own-{path.stem}" if path.stem == BUILT_IN_INSTRUMENT else path.stem
+    spec = build(InstrumentSpec, path, read_document(path))
+    described = _assemble(spec, path, name)
+    if spec.array is None:
+        return described
+    if read_array is None:
+        raise InputError(f"{path}: names a data file under array, which cannot be read here; list the types instead")
+    array = read_array(spec.array)
+    if not same_site(described, array):
+        raise InputError(f"{path}: site_height is {spec.site_height:g} m, but {spec.array} says {array.site.height:g}")
+    return replace(instrument_for_array(array, described), name=described.name)
 
 
 @cache
 def _built_in() -> Instrument:
-    return _read(_BUILT_IN_FILE, BUILT_IN_INSTRUMENT)
+    path = BUILT_IN_FOLDER / "instrument.yaml"
+    return _assemble(build(InstrumentSpec, path, read_document(path)), path, BUILT_IN_INSTRUMENT)
 
 
-def _read(path: Path, name: str) -> Instrument:
-    spec = build(InstrumentSpec, path, read_document(path))
+def _assemble(spec: InstrumentSpec, path: Path, name: str) -> Instrument:
     atmosphere = read_atmosphere(spec.atmosphere)
     if atmosphere.altitude[0] > spec.site_height:
         raise InputError(
@@ -57,7 +71,7 @@ def _read(path: Path, name: str) -> Instrument:
                     f"{path}: a run cannot tell the types {other.name} and {kind.name} apart, since their pixels and "
                     "mirrors are the same; merge them"
                 )
-    return Instrument(name, spec.site_height, atmosphere, absorption, types)
+    return Instrument(name, spec.site_height, atmosphere, absorption, types, spec.geomagnetic_field)
 
 
 def _read_type(spec: TypeSpec, absorption: Absorption) -> TelescopeType:
@@ -94,7 +108,7 @@ def instrument_for_array(array: Array, base: Instrument) -> Instrument:
     height = base.site_height if same_site(base, array) else _site_height(array, base.atmosphere)
     absorption = rebase_absorption(base.absorption, base.atmosphere, height)
     name = "+".join(kind.name for kind in types) + f"@{height:.0f}m"
-    return Instrument(name, height, base.atmosphere, absorption, tuple(types))
+    return replace(base, name=name, site_height=height, absorption=absorption, types=tuple(types))
 
 
 def _site_height(array: Array, atmosphere: Atmosphere) -> float:

@@ -14,6 +14,9 @@ MAX_BYTES = 5_000_000
 
 _SEPARATORS = (";", "\t", "|", ",", " ")  # on a tie the first wins: a comma may also be the decimal mark
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '\u2019\u202f])\d{3}(\1\d{3})*(?!\1)[,.]\d+")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
+_COMMENT = re.compile(r"\s*#(?!(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|N/A)")  # but not a spreadsheet's error
+_UNIT = re.compile(r"[\[(].*[\])]|-?|%|[nk]?m|g ?/ ?cm.*", re.IGNORECASE)
 _REMARK = re.compile(r"\s+(#.*|\([a-zA-Z ]*\))$")
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
@@ -40,7 +43,7 @@ class Sheet:
             value = _number(cells[index])
             if value is None:
                 raise InputError(f"{self.path}, line {line}: {shorten(cells[index])} in column {label} is not a number")
-            if _decimal_mark(cells[index]) not in ("", self.decimal_mark):
+            if _THOUSANDS.fullmatch(cells[index]) and self.decimal_mark not in cells[index]:
                 raise InputError(
                     f"{self.path}, line {line}: {shorten(cells[index])} is ambiguous, since the table's decimal mark "
                     f"is '{self.decimal_mark}'; use one mark, and no separator for thousands"
@@ -56,7 +59,7 @@ class Sheet:
 
 def read_sheet(path: Path) -> Sheet:
     lines = [(i, line) for i, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1) if line.strip()]
-    plain = [(i, line) for i, line in lines if not line.lstrip().startswith("#")]
+    plain = [(i, line) for i, line in lines if not _COMMENT.match(line)]
     separator = max(_SEPARATORS, key=lambda s: sum(_is_data(_split(line, s)) for _, line in plain[-50:]))
     rows = [(i, cells) for i, line in plain if (cells := _split(line, separator))]
     last = next((cells for _, cells in reversed(rows) if _is_data(cells)), None)
@@ -64,17 +67,22 @@ def read_sheet(path: Path) -> Sheet:
         raise InputError(f"{path}: holds no table of numbers; write a header, then one row of numbers on each line")
     margin = next(i for i, cell in enumerate(last) if cell)
     start = next(i for i, (_, cells) in enumerate(rows) if _is_data(cells) and cells[margin : margin + 1] != [""])
+    # A first row that is spoilt in its first cell must not pass for the header.
+    if start >= 2 and _is_data(rows[start - 1][1][margin + 1 :]) and len(rows[start - 2][1]) >= len(last):
+        start -= 1
     # A lone text below the header is a footnote. Any other odd row stays, to be named when its column is read.
     data = [(i, cells[margin:]) for i, cells in rows[start:] if not _is_note(cells)]
-    comments = [line.strip("# \t") for i, line in lines if i < data[0][0] and line.lstrip().startswith("#")]
+    comments = [line.strip("# \t") for i, line in lines if i < data[0][0] and _COMMENT.match(line)]
     above = [cells[margin:] for _, cells in rows[:start] if not _is_note(cells)]
+    if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1]):
+        above.pop()
     if not above and separator != " ":  # NumPy writes the header as a comment
         above = [cells for line in comments if len(cells := _split(line, separator)) == len(last) - margin]
     names = above[-1] if above else []
     for line, cells in data:
         if names and len(cells) > len(names):
             raise InputError(f"{path}, line {line}: has {len(cells)} cells, but the header names {len(names)} columns")
-    marks = [_decimal_mark(cell) for _, cells in data for cell in cells]
+    marks = [_decimal_mark(cell) for _, cells in data for cell in cells if "e" not in cell.lower()]
     return Sheet(path, comments, names, data, max(".,", key=marks.count))
 
 

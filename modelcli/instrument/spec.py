@@ -7,6 +7,7 @@ from typing import Literal
 
 from modelcli.config.ranges import require_between
 from modelcli.config.schema import BUILT_IN_INSTRUMENT
+from modelcli.instrument.description import Instrument
 
 BUILT_IN_FOLDER = Path(__file__).resolve().parents[1] / "data" / BUILT_IN_INSTRUMENT
 MAX_TYPES = 20
@@ -62,10 +63,14 @@ class InstrumentSpec:
     site_height: float
     atmosphere: Path = BUILT_IN_FOLDER / "atmosphere.csv"
     optical_depth: Path = BUILT_IN_FOLDER / "optical_depth.csv"
+    geomagnetic_field: tuple[float, float] = Instrument.geomagnetic_field
     types: tuple[TypeSpec, ...] = ()  # none stands for the built-in type
+    array: Path | None = None  # a data file, whose telescopes add to the types
 
     def __post_init__(self) -> None:
         require_between("site_height", self.site_height, 0, 7000)
+        for component in self.geomagnetic_field:
+            require_between("geomagnetic_field (µT)", component, -100, 100)
         if len(self.types) > MAX_TYPES:
             raise ValueError(f"types has {len(self.types)} entries, past the limit of {MAX_TYPES}")
         for name in (names := [kind.name.lower() for kind in self.types]):

@@ -129,13 +129,19 @@ def _factors(sheet: Sheet, wavelength: int, columns: Sequence[str] | None) -> li
         return [sheet.names.index(name) for name in columns]
     if not sheet.names:
         return list(range(1, sheet.width))
-    factors = [i for i, name in enumerate(sheet.names) if name and i != wavelength]
+    factors = [i for i, name in enumerate(sheet.names) if name and i != wavelength and not _is_remark(sheet, i)]
     _require(sheet.path, bool(factors), "has no column of efficiencies beside the wavelength")
     for name in (sheet.names[i] for i in factors):
         hint = f"{shorten(name)} does not look like a factor; list the columns to multiply under efficiency_columns"
         _require(sheet.path, len(factors) == 1 or not _NOT_A_FACTOR.search(name), hint)
         _require(sheet.path, sheet.names.count(name) == 1, f"the column {shorten(name)} stands twice; keep one")
     return factors
+
+
+def _is_remark(sheet: Sheet, index: int) -> bool:
+    """A column of words. An empty one is more likely a factor that was lost, and is refused when it is read."""
+    texts = [cells[index] for _, cells in sheet.rows if index < len(cells) and cells[index]]
+    return bool(texts) and all(text[0].isalpha() and text.lower() not in ("nan", "n/a", "na") for text in texts)
 
 
 def _find(sheet: Sheet, name: str, pattern: str, position: int) -> int:

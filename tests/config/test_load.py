@@ -114,6 +114,7 @@ ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n
         ("templates: {energy: {count: 400}, depth: {count: 400}}", "past the limit"),
         ("cuts:\n\tmax_theta2: 1", "line 2: YAML does not allow a tab"),
         ("cuts: [1", "not valid YAML"),
+        ("", "is empty"),
         ("just words", "holds no settings"),
         ("work: !!python/name:os.getcwd", "is not allowed"),
         ("work: caf\xe9".encode("cp1252"), "save the file as UTF-8"),

@@ -73,6 +73,7 @@ def test_the_fingerprint_follows_the_content_and_not_the_name(tmp_path):
     assert copy.name != "hess1"
     assert fingerprint(copy) == fingerprint(describe(tmp_path, text, "other.yaml"))
     assert fingerprint(copy) != fingerprint(describe(tmp_path, text.replace("gate: 16", "gate: 15")))
+    assert fingerprint(copy) != fingerprint(describe(tmp_path, text + "geomagnetic_field: [30.6, -23.6]"))
     curve = tmp_path / "efficiency.csv"
     curve.write_text(curve.read_text().replace("260,0.168", "260,0.169"))
     assert fingerprint(copy) != fingerprint(describe(tmp_path, text))
@@ -115,3 +116,14 @@ def test_a_mixed_array_has_a_type_for_each_kind_in_any_order(hess):
     assert [kind.gate for kind in instrument.types] == [16, math.inf, math.inf]
     reversed_order = replace(mixed, telescopes=mixed.telescopes[::-1])
     assert fingerprint(instrument_for_array(reversed_order, load_instrument("hess1"))) == fingerprint(instrument)
+
+
+def test_a_description_can_take_its_telescopes_from_a_data_file(tmp_path, hess):
+    path = tmp_path / "site.yaml"
+    path.write_text("site_height: 1835\ngeomagnetic_field: [30, -20]\narray: run.h5\n")
+    files = {tmp_path / "run.h5": with_telescopes(hess, {"mirror_area": 386.0})}
+    instrument = load_instrument(path, files.get)
+    assert ([kind.mirror_area for kind in instrument.types], instrument.geomagnetic_field) == ([386], (30, -20))
+    path.write_text("site_height: 2200\narray: run.h5\n")
+    with pytest.raises(InputError, match="says 1835"):
+        load_instrument(path, files.get)

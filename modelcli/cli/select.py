@@ -1,0 +1,50 @@
+"""`modelana select`."""
+
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from modelcli.cli import options
+
+if TYPE_CHECKING:
+    from modelcli.batch.stage import BatchOptions
+    from modelcli.config.schema import Config
+
+_MOST_COLUMNS = 5  # more files than this are shown as their sum alone
+
+
+@click.command("select", epilog=options.example("modelana select out/*.reco.root --config faint.yaml --out out/faint"))
+@click.argument("recos", nargs=-1, required=True, type=options.FILE)
+@options.out
+@options.batch
+@options.common
+def command(recos: tuple[Path, ...], config: "Config", batch: "BatchOptions") -> None:
+    """Apply the config's cuts to the RECOS, write <stem>.selected.root for each, and print the cut flow.
+
+    The events that fail only the cut on theta2 are kept and flagged, since background regions need them.
+    """
+    from modelcli.stages.select import read_cut_flow, select
+
+    outcomes = select(config, recos, batch)
+    outputs = [outcome.output for outcome in outcomes if outcome.output]
+    if outputs and not options.is_quiet():
+        options.say(_flow_table({path.name.removesuffix(".selected.root"): read_cut_flow(path) for path in outputs}))
+    options.finish(outcomes)
+
+
+def _flow_table(flows: Mapping[str, Mapping[str, int]]) -> str:
+    total: Counter[str] = Counter()
+    for flow in flows.values():
+        total.update(flow)
+    columns = list(flows.items()) if len(flows) <= _MOST_COLUMNS else []
+    if len(flows) > 1:
+        columns.append((f"{len(flows)} files", total))
+    rows = [["events left after", *(name for name, _ in columns), "share"]]
+    for cut, count in total.items():
+        share = f"{count / total['all events']:.1%}" if total["all events"] else "-"
+        rows.append([cut, *(str(flow.get(cut, "-")) for _, flow in columns), share])
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    return "\n".join("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) for name, *cells in rows)
