@@ -1,10 +1,14 @@
 """Fixtures that tests of every layer share."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+pytest_plugins = ["tests.harness"]
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 
@@ -26,3 +30,30 @@ def reference():
 def examples():
     """The four simulated wobble runs."""
     return sorted((REPOSITORY / "examples").glob("*.root"))
+
+
+@pytest.fixture(scope="session")
+def tiny_config(tmp_path_factory):
+    """The path of a config whose bank takes seconds: for tests of plumbing at 20° from the zenith, not of precision."""
+    path = tmp_path_factory.mktemp("tiny") / "tiny.yaml"
+    path.write_text((REPOSITORY / "tests" / "tiny.yaml").read_text() + "work: work\n")
+    prepare("--config", path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def work(tmp_path_factory):
+    """A work folder with the default bank and the shipped calibrations. Tests only read it.
+
+    MODELANA_TEST_WORK names a ready one, which saves the minutes that the bank takes.
+    """
+    if ready := os.environ.get("MODELANA_TEST_WORK"):
+        return Path(ready).absolute()
+    folder = tmp_path_factory.mktemp("work")
+    prepare("--work", folder)
+    return folder
+
+
+def prepare(*options):
+    for stage in ("gen-templates", "calib-likelihood", "calib-goodness"):
+        subprocess.run([sys.executable, "-m", "modelcli", stage, "--quiet", *options], check=True)
