@@ -23,16 +23,15 @@ def measure_pedestal(telescope: Telescope, images: np.ndarray, time: float) -> P
 
     Each pixel's mean and variance are drawn toward the camera's, as far as they differ from it by chance alone.
     """
-    by_pixel = np.ascontiguousarray(images.T, dtype=np.float32)
+    by_pixel = np.array(images.T, dtype=np.float32, order="C")
     known = np.abs(by_pixel) < 1e6
     by_pixel[~known] = np.nan
     known &= np.fmax.reduce(by_pixel, axis=0) > np.fmin.reduce(by_pixel, axis=0)  # a blank image shows no noise
     offset, sigma_p = np.zeros(telescope.n_pixels), np.full(telescope.n_pixels, MIN_SIGMA_P)
-    broken = ~known.any(axis=1)
+    broken = np.count_nonzero(known, axis=1) == 0
     if not broken.all():
         by_pixel[~known] = np.nan
-        alive = (by_pixel != 0).any(axis=1, where=known)
-        if alive.mean() < 0.5 and len(images) < _FEW or _is_zero_suppressed(by_pixel[alive], known[alive]):
+        if _is_zero_suppressed(by_pixel, known):
             # Only pixels near an image were kept. Their negative charges still show the noise.
             negative = by_pixel[by_pixel < 0]
             sigma_p[:] = np.sqrt(np.mean(negative**2)) if len(negative) else 0.0
@@ -50,13 +49,16 @@ def measure_pedestal(telescope: Telescope, images: np.ndarray, time: float) -> P
 
 
 def _is_zero_suppressed(by_pixel: np.ndarray, known: np.ndarray) -> bool:
-    return bool(np.count_nonzero(by_pixel == 0) > 0.5 * np.count_nonzero(known))
+    """Whether most charges are 0. With many images, pixels that are 0 in all of them are dead and do not count."""
+    zero = by_pixel == 0
+    counted = (known & ~zero).any(axis=1) | (by_pixel.shape[1] < _FEW)
+    return bool(np.count_nonzero(zero[counted]) > 0.5 * np.count_nonzero(known[counted]))
 
 
 def _stuck(by_pixel: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Pixels that never change, where rounding alone would rarely do that."""
     constant = np.fmax.reduce(by_pixel, axis=1) == np.fmin.reduce(by_pixel, axis=1)
-    if constant.all():
+    if constant[known.any(axis=1)].all():
         return constant & (known.sum(axis=1) > 1)
     moving = by_pixel[~constant, :_FEW]
     repeats = max(float(np.mean(moving[:, 1:] == moving[:, :-1])), 0.01)

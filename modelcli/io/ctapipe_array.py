@@ -1,18 +1,16 @@
 """From ctapipe's description of an array and its pointing to ours, for DL1 files and event sources alike."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from modelcli.instrument.array import Site, Telescope
-from modelcli.instrument.events import Pedestal
-from modelcli.instrument.pedestals import measure_pedestal, nearest_pixels
+from modelcli.instrument.pedestals import nearest_pixels
 from modelcli.io.run_checks import MAX_PIXELS, Fault, check_limit
 
 SIGMA_GAMMA = 0.4  # p.e., usual for photomultipliers; no ctapipe format states it
 FIRST_PHYSICS_EVENT_TYPE = 16  # ctapipe's lower event types are flat fields and pedestals
 MAX_POINTING_SPREAD = 0.05  # deg from the mean of an event's telescopes
-_MAX_OFFSET = 100.0  # p.e.
 DIVERGENT = (
     f"its telescopes point more than {MAX_POINTING_SPREAD} deg from their mean direction, "
     "and the fit needs parallel pointing; use a run with parallel pointing"
@@ -44,9 +42,7 @@ class Optics:
     effective_focal_length: float
 
 
-def make_telescope(
-    tel_id: int, position: np.ndarray, camera: Camera, optics: Optics, notes: list[str]
-) -> Telescope:
+def make_telescope(tel_id: int, position: np.ndarray, camera: Camera, optics: Optics, notes: list[str]) -> Telescope:
     """A telescope whose pixels look where ctapipe's `TelescopeFrame` has them: x is altitude and y azimuth."""
     check_limit(len(camera.x), MAX_PIXELS, "pixels in one camera")
     focal_length = optics.effective_focal_length
@@ -85,33 +81,6 @@ def make_site(lon: float, lat: float, height: float, simulated_height: float, no
     if not np.isfinite(height):
         raise Fault("it does not state the site's height; write it again with the subarray's reference_location set")
     return Site(float(lon), float(lat), round(float(height), 3))
-
-
-def measured_pedestal(telescope: Telescope, images: np.ndarray, time: float) -> Pedestal:
-    """As `measure_pedestal`, but refuses images that are plainly not calibrated."""
-    record = measure_pedestal(telescope, images, time)
-    if abs(offset := np.median(record.offset)) > _MAX_OFFSET:
-        raise Fault(
-            f"the empty pixels of telescope {telescope.tel_id} hold {offset:.0f} p.e., as when ctapipe calibrates "
-            "ADC sums; give modelana the sim_telarray file itself"
-        )
-    return record
-
-
-def borrowed_pedestal(telescope: Telescope, measured: list[tuple[Telescope, Pedestal]]) -> Pedestal:
-    """For a telescope of which no image was seen: the typical pedestal of its like, or else a width of 1 p.e."""
-    alike = [record for other, record in measured if are_alike(other, telescope) and not record.broken.all()]
-    offset, sigma_p = np.median([(np.median(r.offset), np.median(r.sigma_p)) for r in alike] or [(0, 1)], axis=0)
-    ones = np.ones(telescope.n_pixels, dtype=np.float32)
-    return Pedestal(0.0, ones * float(offset), ones * float(sigma_p), ones * np.nan, ones == 0)
-
-
-def are_alike(one: Telescope, other: Telescope) -> bool:
-    return one.n_pixels == other.n_pixels and abs(one.mirror_area / other.mirror_area - 1) < 0.05
-
-
-def with_broken(record: Pedestal, broken: np.ndarray) -> Pedestal:
-    return replace(record, broken=record.broken | broken)
 
 
 def common_pointing(event: np.ndarray, alt: np.ndarray, az: np.ndarray, n_events: int) -> tuple[np.ndarray, ...]:

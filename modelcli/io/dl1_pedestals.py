@@ -8,10 +8,10 @@ import numpy as np
 from modelcli.instrument.array import Array, Telescope
 from modelcli.instrument.events import Pedestal
 from modelcli.instrument.pedestals import SAMPLE_SIZE
-from modelcli.io.ctapipe_array import borrowed_pedestal, measured_pedestal, with_broken
 from modelcli.io.dl1_images import Images
 from modelcli.io.hdf5_table import Table
 from modelcli.io.run_checks import MAX_PEDESTAL_VALUES, Fault, as_float32, check_limit
+from modelcli.io.sampled_pedestals import borrowed_pedestal, measured_pedestal, with_broken
 
 _CAMERA = "/dl1/monitoring/telescope/calibration/camera"
 _STATISTICS = (f"{_CAMERA}/pixel_statistics/sky_pedestal_image", f"{_CAMERA}/pixel_statistics/pedestal_image")
@@ -29,14 +29,14 @@ def read_pedestals(
     measured = [_measure(telescope, images, time, most_periods) for telescope in array.telescopes]
     seen = [(telescope, records[0]) for telescope, records in zip(array.telescopes, measured, strict=True) if records]
     result = []
-    for telescope, records in zip(array.telescopes, measured, strict=True):
-        name, has_images = f"tel_{telescope.tel_id:03d}", bool(records)
-        records = records or [borrowed_pedestal(telescope, seen)]
+    for telescope, own in zip(array.telescopes, measured, strict=True):
+        name = f"tel_{telescope.tel_id:03d}"
+        records = own or [borrowed_pedestal(telescope, seen)]
         path = next((f"{group}/{name}" for group in _STATISTICS if f"{group}/{name}" in file), None)
         stated = _with_statistics(records, Table(file, path), notes) if path else None
         if stated:
             notes.append("pedestal widths and dead pixels are the file's; offsets were measured outside the images")
-        elif has_images:
+        elif own:
             notes.append("pedestals and dead pixels were measured from the pixels outside the images")
         records = stated or records
         if f"{_COEFFICIENTS}/{name}" in file:

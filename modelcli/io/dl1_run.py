@@ -9,7 +9,7 @@ import numpy as np
 from modelcli.instrument.array import Array
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.io import run_checks as checks
-from modelcli.io.ctapipe_array import DIVERGENT, FIRST_PHYSICS_EVENT_TYPE, common_pointing, with_broken
+from modelcli.io.ctapipe_array import DIVERGENT, FIRST_PHYSICS_EVENT_TYPE, common_pointing
 from modelcli.io.ctapipe_truth import SHOWER_UNITS, make_simulation, truth_columns
 from modelcli.io.dl1_array import LAYOUT, read_air, read_array, read_throws
 from modelcli.io.dl1_images import IMAGES, EventKeys, Images
@@ -18,6 +18,7 @@ from modelcli.io.dl1_pointing import OBSERVATION_BLOCKS, read_pointings
 from modelcli.io.hdf5_table import Table
 from modelcli.io.run_base import OpenRun
 from modelcli.io.run_checks import Fault, ForeignFile
+from modelcli.io.sampled_pedestals import with_broken
 
 _TRIGGER = "/dl1/event/subarray/trigger"
 _SHOWERS = "/simulation/event/subarray/shower"
@@ -93,8 +94,8 @@ class Dl1Run(OpenRun):
     def _run_id(self, file: h5py.File) -> int:
         if len(self._keys):
             return int(self._keys.obs_id[0])
-        blocks = Table(file, OBSERVATION_BLOCKS).whole() if OBSERVATION_BLOCKS in file else ()
-        return int(blocks[0]["obs_id"].astype(np.int64)) if len(blocks) else 0
+        obs_id = Table(file, OBSERVATION_BLOCKS).whole()["obs_id"] if OBSERVATION_BLOCKS in file else np.zeros(0)
+        return int(obs_id.astype(np.int64)[0]) if len(obs_id) else 0
 
     def _duration(self) -> tuple[float, float, float]:
         """The first and last time, and the sum of the observations' own spans."""

@@ -1,5 +1,6 @@
 """A table of a ctapipe HDF5 file, with the units, times and scaled integers that its attributes declare."""
 
+import re
 from functools import cached_property
 from typing import Any
 
@@ -130,9 +131,8 @@ class Table:
         stored = rows[name]
         if (scale := self._attribute(name, "TRANSFORM_SCALE")) is None:
             return stored
-        charges = (stored.astype(np.float32) - np.float32(self._attribute(name, "TRANSFORM_OFFSET") or 0)) / np.float32(
-            scale
-        )
+        offset = self._attribute(name, "TRANSFORM_OFFSET") or 0
+        charges = (stored.astype(np.float32) - np.float32(offset)) / np.float32(scale)
         for key in ("NAN_VALUE", "POSINF_VALUE", "NEGINF_VALUE"):
             if (special := self._attribute(name, key)) is not None:
                 charges[stored == special] = np.nan
@@ -142,8 +142,7 @@ class Table:
         """An item of the table's own metadata, or None."""
         if key in self._data.attrs:
             return self._data.attrs[key]
-        items = self._astropy_header.get("meta", {})
-        return next((item[key] for item in (items if isinstance(items, list) else [items]) if key in item), None)
+        return dict(self._astropy_header.get("meta", {})).get(key)
 
     def _attribute(self, name: str, key: str) -> Any:
         """Data models from 4 on key a column's attributes by its number, earlier ones by its name or in YAML."""
@@ -161,8 +160,8 @@ class Table:
         if lines is None:
             return {}
         check_limit(lines.nbytes, 2**20, f"bytes of metadata for {self.path}")
-        # BaseLoader builds only strings, lists and mappings, and passes over astropy's tags.
-        return dict(yaml.load("\n".join(map(text, lines[()])), Loader=yaml.BaseLoader))
+        # Without astropy's own tags, such as !astropy.units.Unit, this is plain YAML.
+        return dict(yaml.safe_load(re.sub(r"!(astropy|numpy)\.\S+", "", "\n".join(map(text, lines[()])))))
 
 
 def _utc_from_tai(seconds: np.ndarray) -> np.ndarray:

@@ -1,16 +1,19 @@
 """Read our own ROOT run format, which docs/inputs.md defines."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import uproot
 
+from modelcli.errors import InputError
 from modelcli.instrument.array import Array, Site, Telescope
 from modelcli.instrument.events import EventBatch, Pedestal, RunHeader, Simulation
 from modelcli.io import run_checks as checks
+from modelcli.io.header import Header
 from modelcli.io.root_columns import Tree
 from modelcli.io.run_base import OpenRun
 from modelcli.io.run_checks import Fault, ForeignFile
@@ -43,7 +46,7 @@ class RootRun(OpenRun):
         directory = file.root_directory
         if not any(name in directory for name in ("run", "telescopes", "pedestals")):
             raise ForeignFile("a ROOT file, but not a run: it has no tree 'run'; docs/inputs.md defines the format")
-        header = _read_header(directory)
+        header = _read_header(directory, self.path)
         events = Tree(directory, "events")
         self.n_events = events.n_rows
         self._truth = [name for name in events.names if name.startswith("true_") and events.column(name).is_scalar()]
@@ -85,14 +88,13 @@ def _widened(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
 
 
-def _read_header(directory: Any) -> RunHeader:
+def _read_header(directory: Any, path: Path) -> RunHeader:
     run = _single_row(directory, "run")
     if (version := run.scalars("format_version")[0]) != FORMAT_VERSION:
         raise Fault(f"run format {version}, where this release reads {FORMAT_VERSION}; install a newer modelana")
     site = Site(*(float(run.scalars(name)[0]) for name in ("site_lon", "site_lat", "site_height")))
     array = Array(site, _read_telescopes(Tree(directory, "telescopes")))
     time_start, time_stop, live_time, target_ra, target_dec = (float(run.scalars(name)[0]) for name in RUN_NUMBERS)
-    has_notes = "notes" in directory and directory.classname_of("notes") == "TObjString"
     return RunHeader(
         run_id=int(checks.whole_numbers(run.scalars("run_id"), "run_id")[0]),
         array=array,
@@ -103,8 +105,16 @@ def _read_header(directory: Any) -> RunHeader:
         target_ra=target_ra,
         target_dec=target_dec,
         simulation=_read_simulation(directory) if "simulation" in directory else None,
-        notes=tuple(str(directory["notes"]).splitlines()) if has_notes else (),
+        notes=_read_notes(directory, path),
     )
+
+
+def _read_notes(directory: Any, path: Path) -> tuple[str, ...]:
+    """What `convert` had to assume. Someone else's object called `header` is no concern of ours."""
+    with suppress(InputError):
+        if "header" in directory and directory.classname_of("header") == "TObjString":
+            return tuple(map(str, Header.from_json(str(directory["header"]), path).notes))
+    return ()
 
 
 def _single_row(directory: Any, name: str) -> Tree:

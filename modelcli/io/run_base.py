@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from modelcli.errors import InputError
 from modelcli.instrument.array import Array
 from modelcli.instrument.events import EventBatch, RunHeader
@@ -24,7 +26,7 @@ class OpenRun(ABC):
         self.n_events: int | None = None
         with ExitStack() as stack, self._reading():
             header = checked_header(self._open(stack))
-            self.header = header if optical_efficiency is None else _with_efficiency(header, optical_efficiency)
+            self.header = header if optical_efficiency is None else with_efficiency(header, optical_efficiency)
             self._resources = stack.pop_all()
 
     @abstractmethod
@@ -71,13 +73,19 @@ class OpenRun(ABC):
             raise InputError(f"{self.path}: damaged or cut short ({one_line(error)}); copy it again") from error
 
 
+def no_events() -> EventBatch:
+    whole, real = np.zeros(0, np.int64), np.zeros(0)
+    return EventBatch(whole, whole, real, real, real, np.zeros(1, np.int64), whole, np.zeros(0, np.float32))
+
+
 def one_line(error: BaseException) -> str:
     """A library's exception, short enough for a message."""
     text = " ".join(str(error).split())[:160]
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
 
 
-def _with_efficiency(header: RunHeader, efficiency: float) -> RunHeader:
+def with_efficiency(header: RunHeader, efficiency: float) -> RunHeader:
+    """The header with `efficiency` for each telescope that has the nominal 1."""
     telescopes = header.array.telescopes
     kept = [str(telescope.tel_id) for telescope in telescopes if telescope.optical_efficiency != 1]
     notes = []

@@ -95,17 +95,9 @@ def checked_batch(batch: EventBatch, array: Array) -> EventBatch:
 
 def checked_header(header: RunHeader) -> RunHeader:
     """The header with unusable pixels marked as broken, or a fault if a value is impossible."""
-    site, telescopes = header.array.site, header.array.telescopes
-    check_array_size([telescope.n_pixels for telescope in telescopes])
-    if len({telescope.tel_id for telescope in telescopes}) < len(telescopes):
-        raise Fault("two telescopes have the same tel_id; give each its own")
-    if not -500 <= site.height <= 10_000:
-        raise Fault(f"site_height is {site.height:g}; give metres above sea level")
-    if abs(site.lat) > 90 or abs(site.lon) > 360:
-        raise Fault(f"the site is at longitude {site.lon:g}, latitude {site.lat:g}; give degrees")
+    check_array(header.array)
     mended, pedestals = [], []
-    for telescope, records in zip(telescopes, header.pedestals, strict=True):
-        _check_telescope(telescope)
+    for telescope, records in zip(header.array.telescopes, header.pedestals, strict=True):
         if not records:
             raise Fault(f"telescope {telescope.tel_id} has no pedestals; give it at least one record")
         if len(records) > 1 and np.isnan([record.time for record in records]).any():
@@ -116,7 +108,20 @@ def checked_header(header: RunHeader) -> RunHeader:
         mended.append(replace(telescope, sigma_gamma=_filled(telescope.sigma_gamma, usable)))
         in_order = sorted(records, key=lambda record: record.time)
         pedestals.append(tuple(_checked_pedestal(record, telescope, usable) for record in in_order))
-    return replace(header, array=Array(site, tuple(mended)), pedestals=tuple(pedestals))
+    return replace(header, array=Array(header.array.site, tuple(mended)), pedestals=tuple(pedestals))
+
+
+def check_array(array: Array) -> None:
+    site, telescopes = array.site, array.telescopes
+    check_array_size([telescope.n_pixels for telescope in telescopes])
+    if len({telescope.tel_id for telescope in telescopes}) < len(telescopes):
+        raise Fault("two telescopes have the same tel_id; give each its own")
+    if not -500 <= site.height <= 10_000:
+        raise Fault(f"site_height is {site.height:g}; give metres above sea level")
+    if abs(site.lat) > 90 or abs(site.lon) > 360:
+        raise Fault(f"the site is at longitude {site.lon:g}, latitude {site.lat:g}; give degrees")
+    for telescope in telescopes:
+        _check_telescope(telescope)
 
 
 def check_array_size(n_pixels: list[int]) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from ctapipe.coordinates import CameraFrame, EngineeringCameraFrame
 
 from modelcli.instrument.array import Array
 from modelcli.instrument.events import EventBatch
@@ -38,24 +39,19 @@ def array_from_subarray(subarray: Any, simulated_height: float, notes: list[str]
     telescopes, cameras = [], []
     for tel_id, description in subarray.tel.items():
         geometry, optics = description.camera.geometry, description.optics
+        if isinstance(geometry.frame, EngineeringCameraFrame):
+            geometry = geometry.transform_to(CameraFrame())
         x, y = (np.asarray(axis.to_value("m"), dtype=np.float64) for axis in (geometry.pix_x, geometry.pix_y))
-        if type(geometry.frame).__name__ == "EngineeringCameraFrame":
-            standard = geometry.transform_to(_camera_frame(optics))
-            x, y, geometry = standard.pix_x.to_value("m"), standard.pix_y.to_value("m"), standard
         camera = Camera(x, y, geometry.pix_area.to_value("m2"), geometry.cam_rotation.deg, geometry.pix_type.value)
         lengths = number(optics.equivalent_focal_length, "m"), number(optics.effective_focal_length, "m")
         position = subarray.positions[tel_id].to_value("m")
         cameras.append(camera)
-        telescopes.append(make_telescope(tel_id, position, camera, Optics(number(optics.mirror_area, "m2"), *lengths), notes))
+        telescopes.append(
+            make_telescope(tel_id, position, camera, Optics(number(optics.mirror_area, "m2"), *lengths), notes)
+        )
     place = subarray.reference_location
     lon, lat, height = (np.nan,) * 3 if place is None else (place.lon.deg, place.lat.deg, number(place.height, "m"))
     return Array(make_site(lon, lat, height, simulated_height, notes), tuple(telescopes)), cameras
-
-
-def _camera_frame(optics: Any) -> Any:
-    from ctapipe.coordinates import CameraFrame
-
-    return CameraFrame(focal_length=optics.equivalent_focal_length)
 
 
 def dl1_images(event: Any) -> dict[int, np.ndarray]:

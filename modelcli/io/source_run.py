@@ -13,13 +13,13 @@ from astropy.utils import iers
 from ctapipe.calib import CameraCalibrator
 from ctapipe.io import EventSource, SimTelEventSource
 
-from modelcli.instrument.array import Array
-from modelcli.instrument.events import EventBatch, Pedestal, RunHeader
+from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.pedestals import SAMPLE_SIZE
-from modelcli.io import ctapipe_array as arrays
+from modelcli.io.ctapipe_array import DIVERGENT, FIRST_PHYSICS_EVENT_TYPE
 from modelcli.io.ctapipe_truth import THROW_UNITS, AirColumn, built_in_air, make_simulation
 from modelcli.io.run_base import OpenRun, one_line
 from modelcli.io.run_checks import Fault, ForeignFile
+from modelcli.io.sampled_pedestals import are_alike, pedestals_from_sample, with_broken
 from modelcli.io.source_events import (
     Event,
     array_from_subarray,
@@ -52,8 +52,10 @@ class SourceRun(OpenRun):
         self._sample = self._read_ahead(self._rest)
         stereo = [event for event in self._sample if len(event.pointings) > 1]
         if stereo and pointing_of(stereo)[2].mean() > 0.5:
-            raise Fault(arrays.DIVERGENT)
-        pedestals = _pedestals(self._array, self._sample)
+            raise Fault(DIVERGENT)
+        pedestals = pedestals_from_sample(
+            self._array, make_batch(self._sample, self._array, None) if self._sample else None
+        )
         notes.append(f"pedestals were measured outside the images of the first {len(self._sample)} events")
         start, stop = self._span(source)
         if not source.is_simulation:
@@ -62,7 +64,7 @@ class SourceRun(OpenRun):
         return RunHeader(
             run_id=self._sample[0].obs_id if self._sample else int(next(iter(source.obs_ids), 0)),
             array=self._array,
-            pedestals=tuple((arrays.with_broken(p, c.odd_pixels),) for p, c in zip(pedestals, cameras, strict=True)),
+            pedestals=tuple((with_broken(p, c.odd_pixels),) for p, c in zip(pedestals, cameras, strict=True)),
             time_start=start,
             time_stop=stop,
             live_time=stop - start if self._sample else 0.0,
@@ -93,7 +95,7 @@ class SourceRun(OpenRun):
         for event in events:
             sample.append(event)
             for seen in [unseen[tel_id] for tel_id in event.images if tel_id in unseen]:
-                unseen = {tel_id: t for tel_id, t in unseen.items() if not arrays.are_alike(t, seen)}
+                unseen = {tel_id: t for tel_id, t in unseen.items() if not are_alike(t, seen)}
             if len(sample) >= (_MAX_SAMPLE if unseen else SAMPLE_SIZE):
                 return sample
         self.n_events = len(sample)
@@ -166,7 +168,7 @@ def _check_end(simtel: Any) -> None:
 
 
 def _images(source: Any, event: Any, calibrate: Any, notes: list[str]) -> dict[int, np.ndarray]:
-    if event.trigger.event_type.value < arrays.FIRST_PHYSICS_EVENT_TYPE:
+    if event.trigger.event_type.value < FIRST_PHYSICS_EVENT_TYPE:
         return {}
     summed = {}
     if isinstance(source, SimTelEventSource):
@@ -191,15 +193,6 @@ def _from_adc_sums(simtel: Any, tel_id: int, sums: np.ndarray) -> np.ndarray:
     # The low gain decides, because a saturated high gain can show any value.
     saturated = np.fmax(charges[0], charges[-1]) > _HIGH_GAIN_RANGE * calibration[0]
     return np.where(saturated, charges[-1], charges[0])
-
-
-def _pedestals(array: Array, sample: list[Event]) -> list[Pedestal]:
-    measured = {}
-    for telescope in array.telescopes:
-        if images := [event.images[telescope.tel_id] for event in sample if telescope.tel_id in event.images]:
-            record = arrays.measured_pedestal(telescope, np.array(images[:SAMPLE_SIZE]), np.nan_to_num(sample[0].time))
-            measured[telescope] = record
-    return [measured.get(t) or arrays.borrowed_pedestal(t, list(measured.items())) for t in array.telescopes]
 
 
 def _throws(source: Any) -> dict[str, np.ndarray] | None:

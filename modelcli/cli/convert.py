@@ -1,0 +1,29 @@
+"""`modelana convert`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from modelcli.cli import options
+
+if TYPE_CHECKING:
+    from modelcli.batch.stage import BatchOptions
+    from modelcli.config.schema import Config
+
+
+@click.command("convert", epilog=options.example("modelana convert gamma_*.simtel.zst --out runs"))
+@click.argument("runs", nargs=-1, required=True, type=options.FILE)
+@options.out
+@options.optical_efficiency
+@options.batch
+@options.common
+def command(runs: tuple[Path, ...], config: "Config", batch: "BatchOptions", optical_efficiency: float | None) -> None:
+    """Write each of the RUNS as <stem>.root, in modelana's own run format.
+
+    Every command reads DL1 and sim_telarray files as they are. Converting spares calibrating the traces each time,
+    and lets several jobs share one sim_telarray file.
+    """
+    from modelcli.stages.convert import convert
+
+    options.finish(convert(config, runs, batch, optical_efficiency))
