@@ -71,7 +71,7 @@ def _outside_images(telescope: Telescope, by_pixel: np.ndarray, known: np.ndarra
         return np.zeros(len(known)), np.zeros(len(known)), np.ones(len(known), dtype=bool)
     centre, width, level, noise = _rough_pedestal(by_pixel, known)
     # The caps keep a place where the showers always fall from passing as a high pedestal.
-    threshold = np.minimum(centre, level + 3 * noise) + _BRIGHT * np.minimum(width, 4 * noise)
+    threshold = np.minimum(centre, level + noise) + _BRIGHT * np.minimum(width, 1.5 * noise)
     lit = _shower_light(telescope, known & (by_pixel > threshold[:, None]))
     residual = by_pixel - centre[:, None]
     usable = known & (np.abs(residual) < _STRAY * width[:, None])

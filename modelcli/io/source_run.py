@@ -87,7 +87,7 @@ class SourceRun(OpenRun):
         for kind in EventSource.non_abstract_subclasses().values():
             if not kind.__module__.startswith("ctapipe.") and kind.is_compatible(path):
                 return kind(input_url=path)
-        raise ForeignFile("no installed ctapipe event source reads it; docs/inputs.md lists the formats")
+        raise ForeignFile("truncated, or of a format that no installed ctapipe event source reads; see docs/inputs.md")
 
     def _read_ahead(self, events: Iterator[Event]) -> list[Event]:
         unseen = {telescope.tel_id: telescope for telescope in self._array.telescopes}
