@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from modelcli.config import ranges
 from modelcli.config.model import Span
 
 
@@ -13,19 +14,41 @@ class Exclusion:
     dec: float
     radius: float = 0.3
 
+    def __post_init__(self) -> None:
+        ranges.require_between("ra", self.ra, -360, 360)
+        ranges.require_between("dec", self.dec, -90, 90)
+        ranges.require_between("radius", self.radius, 0, 30)
+
 
 @dataclass(frozen=True)
 class ScienceSettings:
     """Background regions, sky maps and the binning of response functions."""
 
-    exclusions: tuple[Exclusion, ...] = ()
+    exclusions: tuple[Exclusion, ...] = ()  # other sources, each as {ra, dec, radius} in degrees
     target_exclusion: float = 0.3  # deg about the target that no background is taken from
-    max_off_regions: int = 25
-    map_radius: float = 2.0  # deg about the mean pointing
+    max_off_regions: int = 25  # reflected regions in one run
+    template_goodness: float = 1.5  # rejected events above this ShowerGoodness are the map's background template
+    max_offset: float = 2.0  # deg from the pointing: the part of the field that the map uses
+    map_radius: float = 2.5  # deg about the target
     map_pixel: float = 0.04  # deg
     true_energy: Span = Span(0.01, 100.0, 33)  # TeV: bin edges, evenly spaced in ln E
     reco_energy: Span = Span(0.01, 100.0, 21)  # TeV: bin edges of background rate and sensitivity
     offset_step: float = 0.5  # deg: width of the rings of the field of view, for diffuse simulations
-    sensitivity_hours: float = 50.0
+    sensitivity_hours: float = 50.0  # the time for which the sensitivity is given
     zenith_tolerance: float = 5.0  # deg beyond the simulated zenith angles before a run draws a warning
     offset_tolerance: float = 0.25  # deg, likewise
+
+    def __post_init__(self) -> None:
+        ranges.require_between("target_exclusion", self.target_exclusion, 0, 30)
+        ranges.require_between("max_off_regions", self.max_off_regions, 1, 1000)
+        ranges.require_between("max_offset", self.max_offset, 0.1, 10)
+        ranges.require_between("map_radius", self.map_radius, 0.1, 10)
+        ranges.require_between("map_pixel", self.map_pixel, self.map_radius / 500, self.map_radius)
+        for name, span in (("true_energy", self.true_energy), ("reco_energy", self.reco_energy)):
+            ranges.require_positive(f"{name}.min", span.min)
+            ranges.require_ascending(f"{name}'s min and max", (span.min, span.max))
+            ranges.require_between(f"{name}.count", span.count, 3, ranges.MAX_NODES)
+        ranges.require_between("offset_step", self.offset_step, 0.05, 10)
+        ranges.require_positive("sensitivity_hours", self.sensitivity_hours)
+        ranges.require_between("zenith_tolerance", self.zenith_tolerance, 0, 90)
+        ranges.require_between("offset_tolerance", self.offset_tolerance, 0, 10)

@@ -23,9 +23,12 @@ def astropy_icrs(site, time, alt, az):
     place = EarthLocation.from_geodetic(site.lon, site.lat, site.height)
     # Through the calendar, because astropy's "unix" format smears a leap second over its whole day.
     dates = np.datetime64("1970-01-01") + (time * 1e6).astype("timedelta64[us]")
-    with iers.conf.set_temp("auto_download", False), iers.conf.set_temp("auto_max_age", None):
-        with warnings.catch_warnings(action="ignore"):
-            return SkyCoord(alt=alt * u.deg, az=az * u.deg, frame=AltAz(location=place, obstime=Time(dates))).icrs
+    with (
+        iers.conf.set_temp("auto_download", False),
+        iers.conf.set_temp("auto_max_age", None),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        return SkyCoord(alt=alt * u.deg, az=az * u.deg, frame=AltAz(location=place, obstime=Time(dates))).icrs
 
 
 @pytest.mark.parametrize("site", [HESS, LA_PALMA])

@@ -1,0 +1,29 @@
+"""`modelana display`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from modelcli.cli import options
+
+if TYPE_CHECKING:
+    from modelcli.config.schema import Config
+
+
+@click.command("display", epilog=options.example("modelana display examples/run40001.root --event 12 --out out"))
+@click.argument("run", type=options.FILE)
+@click.option("--event", "event_id", required=True, type=int, metavar="N", help="The event's event_id.")
+@click.option("--obs-id", type=int, metavar="N", help="Its observation, in a file of several.  [default: the first]")
+@options.optical_efficiency
+@options.out
+@options.common
+def command(run: Path, event_id: int, obs_id: int | None, optical_efficiency: float | None, config: "Config") -> None:
+    """Fit one event of RUN, and draw it as <stem>.event<N>.png.
+
+    The picture has each camera's image, the fitted model and the residual, with the fitted direction and core, and
+    the true ones of a simulated event. Broken pixels are yellow.
+    """
+    from modelcli.stages.display import display
+
+    options.say(f"Event display: {display(config, run, event_id, obs_id, optical_efficiency)}")

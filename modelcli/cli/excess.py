@@ -1,0 +1,46 @@
+"""`modelana excess`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from modelcli.cli import options, sky_options
+from modelcli.errors import InputError
+
+if TYPE_CHECKING:
+    from modelcli.config.schema import Config
+
+
+@click.command(
+    "excess",
+    epilog=options.example(
+        "modelana excess out/*.selected.root",
+        "modelana excess out/*.selected.root --target 83.633 22.014 --mask 84.41 21.14 0.3 --json",
+    ),
+)
+@sky_options.selected
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table, also with --quiet.")
+@options.common
+@sky_options.target
+def command(selected: tuple[Path, ...], config: "Config", target: tuple[float, float] | None, as_json: bool) -> None:
+    """Count events on the target and in reflected regions, and give Li & Ma's significance.
+
+    The on region is the θ² cut with which the SELECTED files were made. Runs on different targets are summed apart.
+    """
+    from modelcli.report.text import excess_table
+    from modelcli.stages.excess import excess
+
+    result = excess(config, selected, target, sky_options.show_progress())
+    if as_json:
+        click.echo(json.dumps(result.to_plain(), indent=1, allow_nan=False))
+    if not any(each.total for each in result.targets):
+        rows = [row for each in result.targets for row in each.runs]
+        others = f" (nor do the other {len(rows) - 1} runs give counts)" if len(rows) > 1 else ""
+        raise InputError(f"{rows[0].run.path}: {rows[0].reason}{others}")
+    if not as_json:
+        if not result.calibrated:
+            options.say("Energy scale and goodness are uncalibrated.")
+        options.say("\n\n".join(excess_table(each) for each in result.targets))
+    sky_options.finish(result.failures)

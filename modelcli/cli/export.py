@@ -1,0 +1,30 @@
+"""`modelana export`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from modelcli.cli import options, sky_options
+
+if TYPE_CHECKING:
+    from modelcli.config.schema import Config
+
+
+@click.command("export", epilog=options.example("modelana export out/*.selected.root --irf out/irf.fits.gz --out dl3"))
+@sky_options.selected
+@click.option("--irf", required=True, type=options.FILE, metavar="FILE", help="Responses from `modelana irf`.")
+@click.option("--target-name", default="", metavar="NAME", help="For the OBJECT keyword.")
+@options.out
+@options.force
+@options.common
+def command(selected: tuple[Path, ...], config: "Config", irf: Path, target_name: str, force: bool) -> None:
+    """Write a DL3 data store in the open gamma-ray format (GADF), for gammapy's DataStore.from_dir.
+
+    Its events pass every cut but θ². Each run gets the responses of the nearest simulated zenith angle.
+    """
+    from modelcli.stages.export import export
+
+    result = export(config, selected, irf, target_name, force, sky_options.show_progress())
+    options.say(f"Data store of {result.n_observations} observation(s): {result.folder}")
+    sky_options.finish(result.failures)

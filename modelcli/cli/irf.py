@@ -1,0 +1,33 @@
+"""`modelana irf`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from modelcli.cli import options, sky_options
+
+if TYPE_CHECKING:
+    from modelcli.config.schema import Config
+
+
+@click.command("irf", epilog=options.example("modelana irf sim/gamma.selected.root sim/proton.selected.root --out out"))
+@sky_options.selected
+@click.option("--full-enclosure", is_flag=True, help="Apply no θ² cut and add a PSF, for maps and extended sources.")
+@options.out
+@options.force
+@options.common
+def command(selected: tuple[Path, ...], config: "Config", full_enclosure: bool, force: bool) -> None:
+    """Write irf.fits.gz from selected simulations.
+
+    Gamma rays give the effective area and the energy dispersion; protons add the background rate and the
+    differential sensitivity. Each simulated zenith angle gets its own set. An observation among the SELECTED files
+    draws a warning if it lies outside the simulated zenith angles or offsets.
+    """
+    from modelcli.stages.irf import irf
+
+    result = irf(config, selected, full_enclosure, force, sky_options.show_progress())
+    for coverage in result.coverages:
+        options.say(f"The simulation covers {coverage}")
+    options.say(f"Responses: {result.path}")
+    sky_options.finish(result.failures)

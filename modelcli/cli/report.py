@@ -1,0 +1,35 @@
+"""`modelana report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from modelcli.cli import options, sky_options
+
+if TYPE_CHECKING:
+    from modelcli.config.schema import Config
+
+
+@click.command("report", epilog=options.example("modelana report out/*.selected.root --out out --target-name Crab"))
+@sky_options.selected
+@click.option("--target-name", default="", metavar="NAME", help="What the page calls the target.")
+@options.out
+@options.force
+@options.common
+@sky_options.target
+def command(
+    selected: tuple[Path, ...], config: "Config", target: tuple[float, float] | None, target_name: str, force: bool
+) -> None:
+    """Write report.html, one page that needs no other file and no network.
+
+    Observations give the significance, θ², a map and the quality of each run. Simulations give the effective area,
+    the resolutions, the rejection and the pulls.
+    """
+    from modelcli.stages.report import report
+
+    result = report(config, selected, target, target_name, force, sky_options.show_progress())
+    for line in result.lines:
+        options.say(line)
+    options.say(f"Report: {result.path}")
+    sky_options.finish(result.failures)

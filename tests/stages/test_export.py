@@ -1,0 +1,141 @@
+import json
+
+import astropy.units as u
+import numpy as np
+import pytest
+import uproot
+from astropy.coordinates import SkyCoord
+from astropy.io import fits
+from astropy.time import Time
+from gammapy.data import DataStore
+from gammapy.datasets import SpectrumDataset
+from gammapy.makers import ReflectedRegionsBackgroundMaker, SpectrumDatasetMaker
+from gammapy.maps import MapAxis, RegionGeom
+from regions import CircleSkyRegion
+
+from scripts.fit_spectrum import fit_power_law
+from tests import synthetic
+from tests.synthetic import START, TARGET, modelana, moved, observation, simulation
+
+
+def export(out, irf, *arguments, code=0):
+    result = modelana("export", *arguments, "--irf", irf, "--out", out)
+    assert result.exit_code == code, result.output
+    return result
+
+
+@pytest.fixture(scope="module")
+def irf(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("irf")
+    sims = simulation(folder, 1), simulation(folder, 2, n_thrown=5000, zenith=40.0)
+    assert modelana("irf", *sims, "--out", folder).exit_code == 0
+    return folder / "irf.fits.gz"
+
+
+@pytest.fixture(scope="module")
+def wobble(tmp_path_factory):
+    return synthetic.wobble(tmp_path_factory.mktemp("wobble"), sources=[(TARGET, 10_000)])
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory, irf, wobble):
+    folder = tmp_path_factory.mktemp("store")
+    assert export(folder, irf, *wobble, "--target-name", "<b>&'η").stderr == ""
+    return folder
+
+
+def test_gammapy_gets_the_events_uncut_on_theta2(store, wobble):
+    found = DataStore.from_dir(store)
+    assert found.obs_ids.tolist() == [100, 101, 102, 103]
+    run = found.obs(100, required_irf="point-like")
+    events = uproot.open(wobble[0])["events"].arrays(["ra", "dec", "time", "energy", "theta2"], library="np")
+    assert events["theta2"].max() > 1
+    assert run.events.radec.separation(SkyCoord(events["ra"], events["dec"], unit="deg")).arcsec.max() < 0.2
+    assert run.events.energy.to_value("TeV") == pytest.approx(events["energy"], rel=1e-6)
+    assert np.abs(run.events.time.unix - events["time"]).max() < 1e-4
+    assert run.rad_max.quantity.to_value("deg") == pytest.approx(0.1)
+    assert run.observation_live_time_duration.to_value("s") == pytest.approx(100)
+    assert run.get_pointing_icrs(run.tmid).separation(SkyCoord(*moved(*TARGET, 0.5, 0), unit="deg")).arcsec < 0.1
+    assert run.get_pointing_altaz(run.tmid).alt.deg == pytest.approx(found.obs_table["ALT_PNT"][0], abs=0.01)
+    assert fits.getval(store / "obs_000100.fits.gz", "OBJECT", "EVENTS") == "<b>&'\\u03b7"
+
+
+def test_gammapy_fits_the_injected_spectrum(store):
+    spectrum = fit_power_law(store)
+    flux = 10_000 / (100 * synthetic.AREA * 1e4) * 1.5 / (0.1**-1.5 - 50**-1.5)
+    assert spectrum.amplitude.error < 0.04 * flux
+    assert spectrum.amplitude.value == pytest.approx(flux, abs=2.5 * spectrum.amplitude.error)
+    assert spectrum.index.value == pytest.approx(2.5, abs=2.5 * spectrum.index.error)
+
+
+def test_gammapy_and_excess_count_the_same_in_a_circle(store, wobble):
+    circle = CircleSkyRegion(SkyCoord(*TARGET, unit="deg"), 0.1 * u.deg)
+    geom = RegionGeom.create(circle, axes=[MapAxis.from_energy_bounds(0.01, 100, 4, unit="TeV")])
+    run = DataStore.from_dir(store).obs(100, required_irf="point-like")
+    dataset = SpectrumDatasetMaker(selection=["counts", "exposure"]).run(SpectrumDataset.create(geom), run)
+    dataset = ReflectedRegionsBackgroundMaker().run(dataset, run)
+    ours = json.loads(modelana("excess", "--json", wobble[0]).stdout)["targets"][0]["total"]
+    assert dataset.counts.data.sum() == ours["n_on"]
+    assert dataset.excess.data.sum() == pytest.approx(ours["excess"], rel=0.005)
+
+
+def test_columns_and_clock_are_those_of_a_real_file(store, reference):
+    real = reference / "public" / "hess_dl3_dr1_obs_id_023523.fits.gz"
+    with fits.open(real) as theirs, fits.open(store / "obs_000100.fits.gz") as ours:
+        for name in ("EVENTS", "GTI", "AEFF", "EDISP"):
+            for column in theirs[name].columns:
+                assert (ours[name].columns[column.name].unit or "") == (column.unit or "")
+            assert ours[name].header["HDUCLAS1"] == theirs[name].header["HDUCLAS1"]
+        for key in ("MJDREFI", "MJDREFF", "TIMESYS", "TIMEUNIT", "HDUVERS"):
+            assert ours["EVENTS"].header[key] == pytest.approx(theirs["EVENTS"].header[key])
+
+
+def test_times_after_later_leap_seconds_and_a_run_without_a_target(irf, tmp_path):
+    start = Time("2019-07-29T23:30:00").unix
+    export(tmp_path, irf, observation(tmp_path, 1, n_background=0, target=None, start=start))
+    run = DataStore.from_dir(tmp_path).obs(1, required_irf="point-like")
+    assert run.tstart.unix == pytest.approx(start, abs=1e-4)
+
+
+def test_each_run_gets_the_nearest_zenith_and_a_warning_beyond_it(irf, tmp_path):
+    runs = [observation(tmp_path, i, n_background=0, start=START + late) for i, late in ((1, 10_000), (2, 16_000))]
+    (warning,) = export(tmp_path, irf, *runs).stderr.splitlines()
+    assert f"{runs[1]}: its zenith angle" in warning
+    assert DataStore.from_dir(tmp_path).obs(1, required_irf="point-like").aeff.meta["ZEN_MIN"] == pytest.approx(40)
+
+
+def test_full_enclosure_and_uncalibrated(tmp_path):
+    sims = simulation(tmp_path, 1, 22, 5000, calibrated=False), simulation(tmp_path, 2, 2212, 5000, viewcone=2.0)
+    assert "uncalibrated" in modelana("irf", *sims, "--full-enclosure", "--out", tmp_path).stderr
+    assert "uncalibrated" in export(tmp_path, tmp_path / "irf.fits.gz", observation(tmp_path, 3)).stderr
+    run = DataStore.from_dir(tmp_path).obs(3, required_irf="full-enclosure")
+    assert run.psf is not None and run.bkg is not None
+    assert run.events.table.meta["CALIBRAT"] == "uncalibrated"
+
+
+def test_refusals(irf, wobble, tmp_path):
+    out, cut = tmp_path / "out", tmp_path / "cut.fits.gz"
+    cut.write_bytes(irf.read_bytes()[:3000])
+    twin = observation(tmp_path, 100, n_background=0, start=START + 5000)
+    for arguments, cause in (
+        ((irf, observation(tmp_path, 1, n_background=0, cuts="loose.yaml")), "with one config"),
+        ((irf, wobble[0], twin), "has the id 100"),
+        ((irf, irf.with_name("1.selected.root")), "is a simulation"),
+        ((cut, wobble[0]), "truncated"),
+        ((wobble[0], wobble[0]), "not a FITS file"),
+    ):
+        (line,) = export(out, *arguments, code=1).stderr.splitlines()
+        assert cause in line
+    assert not out.exists()
+
+
+def test_a_new_run_leaves_the_others_alone(irf, wobble, tmp_path):
+    export(tmp_path, irf, wobble[0])
+    first = tmp_path / "obs_000100.fits.gz"
+    written = first.stat().st_mtime_ns
+    export(tmp_path, irf, *wobble[:2])
+    assert "up to date" in export(tmp_path, irf, *wobble[:2]).stderr
+    assert first.stat().st_mtime_ns == written
+    first.unlink()
+    export(tmp_path, irf, *wobble[:2])
+    assert len(DataStore.from_dir(tmp_path).get_observations(required_irf="point-like")[0].events.table) > 0
