@@ -54,7 +54,7 @@ training_runs = $(if $(TRAIN),$(call runs_in,TRAIN),files=())
 
 # Exit code 3 means that some files failed. The others go on, and `make` fails once their report is written.
 FAILED = "$$OUT/.some-runs-failed"
-or_go_on = || { [ $$? -eq 3 ] && mkdir -p "$$OUT" && touch $(FAILED); }
+or_go_on = || { code=$$?; [ $$code -eq 3 ] || exit $$code; mkdir -p "$$OUT"; touch $(FAILED); }
 
 SELECT = $(NAMES:%=select-%)
 REPORT = $(NAMES:%=report-%)
