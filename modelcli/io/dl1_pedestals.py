@@ -52,7 +52,9 @@ def _measure(telescope: Telescope, images: Images, time: np.ndarray, most_period
     if not len(events):
         return []
     events = events[np.argsort(time[events], kind="stable")]
-    periods = np.array_split(events, np.clip(len(events) // SAMPLE_SIZE, 1, most_periods))
+    n_samples = len(events) // SAMPLE_SIZE
+    # Measuring an image takes longer than reading it, so past the first few samples we take one image in twenty.
+    periods = np.array_split(events, max(1, min(n_samples, 3 + n_samples // 20, most_periods)))
     starts = np.array([time[period[0]] for period in periods])
     if not np.all(np.diff(starts) > 0):
         periods = [events]

@@ -61,7 +61,10 @@ class Column:
         """The decompressed size, from the file's own index."""
         if self._is_ttree:
             return int(self._branch.uncompressed_bytes)
-        ntuple, own = self._branch.ntuple, {self._branch.field_id, *(f.field_id for f in self._branch.fields)}
+        ntuple, own = self._branch.ntuple, {self._branch.field_id}
+        for field_id, field in enumerate(ntuple.field_records):  # a list's values are a field of their own
+            if field.parent_field_id in own:
+                own.add(field_id)
         columns = [index for index, record in enumerate(ntuple.column_records) if record.field_id in own]
         return sum(
             abs(page.num_elements) * ntuple.column_records[index].nbits // 8

@@ -89,7 +89,8 @@ class Source(EventSource):
         config |= {"min_alt": 60 * u.deg, "max_alt": 60 * u.deg, "min_az": -0.1 * u.rad, "max_az": -0.1 * u.rad}
         config |= {"min_viewcone_radius": 0 * u.deg, "max_viewcone_radius": 3 * u.deg}
         self.simulation_config = {
-            obs_id: containers.SimulationConfigContainer(**config | (throws or {}).get(obs_id, {})) for obs_id in obs_ids
+            obs_id: containers.SimulationConfigContainer(**config | (throws or {}).get(obs_id, {}))
+            for obs_id in obs_ids
         }
 
     @staticmethod

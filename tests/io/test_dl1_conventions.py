@@ -164,5 +164,7 @@ def test_truth_and_simulation_in_our_units(plain):
     assert np.array_equal(shower[::2], shower[1::2])
     assert len(set(shower)) == 3
     thrown = header.simulation
-    assert (thrown.n_thrown, thrown.energy_min, thrown.core_radius, thrown.viewcone) == pytest.approx((500, 0.03, 800, 3))
+    assert (thrown.n_thrown, thrown.energy_min, thrown.core_radius, thrown.viewcone) == pytest.approx(
+        (500, 0.03, 800, 3)
+    )
     assert (thrown.source_alt, thrown.source_az) == pytest.approx((60, 360 - 5.729578))

@@ -109,7 +109,9 @@ def test_unlike_simulations_give_no_common_header(tmp_path):
 def test_first_depth_is_slant_in_the_files_own_atmosphere(tmp_path):
     height = np.linspace(0, 100, 21)
     depth = 900 * np.exp(-height / 7)
-    air = Table({"height": height * u.km, "density": depth / 7e5 * u.g / u.cm**3, "column_density": depth * u.g / u.cm**2})
+    air = Table(
+        {"height": height * u.km, "density": depth / 7e5 * u.g / u.cm**3, "column_density": depth * u.g / u.cm**2}
+    )
     path = write_dl1(tmp_path / "run.h5", make_events(1), atmosphere=TableAtmosphereDensityProfile(air))
     expected = 900 * np.exp(-20 / 7) / np.cos(np.radians(30)) / 36.7
     assert read_all(path)[1][0]["true_first_depth"] == pytest.approx(expected)

@@ -59,7 +59,9 @@ def test_a_file_too_old_for_eventio_names_the_cause(reference):
         read_all(reference / "public/test2.simhess.gz")
 
 
-@pytest.mark.parametrize("pack", [bytes, lambda data: gzip.compress(data, 1), zstandard.compress], ids=["plain", "gzip", "zstd"])
+@pytest.mark.parametrize(
+    "pack", [bytes, lambda data: gzip.compress(data, 1), zstandard.compress], ids=["plain", "gzip", "zstd"]
+)
 @pytest.mark.parametrize("share", [0.002, 0.6])
 def test_a_truncated_file_is_never_taken_for_a_short_one(sums, tmp_path, pack, share):
     content = pack(gzip.decompress(sums.read_bytes()))
