@@ -18,7 +18,7 @@ EXTRAS =
 PYTHON = python3
 VENV = .venv
 RUN = examples/simulation/gamma.root
-EVENT =
+EVENT = 17
 
 SHELL := bash
 .SHELLFLAGS := -ec
@@ -36,7 +36,7 @@ NAMES = $(basename $(notdir $(CUTS)))
 ifneq ($(words $(NAMES)),$(words $(sort $(NAMES))))
 $(error two configs in CUTS have the same name, and would share a folder: $(CUTS))
 endif
-config_named = $(firstword $(foreach config,$(CUTS),$(if $(filter $(1),$(basename $(notdir $(config)))),$(config))))
+THESE_CUTS = --config $(foreach config,$(CUTS),$(if $(filter $*,$(basename $(notdir $(config)))),$(config)))
 
 # The shell array `files` passes from step to step.
 # $(call runs_in,VARIABLE) fills it with the runs in the folder that the variable names.
@@ -45,10 +45,10 @@ runs_in = files=(); shopt -s nullglob; \
 		case $$file in *.reco.root | *.selected.root) ;; *) files+=("$$file") ;; esac; \
 	done; \
 	[ $${\#files[@]} -gt 0 ] || { echo "make: $(1)=$$$(1) is not a folder with ROOT, DL1 or sim_telarray runs" >&2; exit 1; }
-# $(call outputs,KIND,FOLDER) replaces them with the outputs that were made from them.
-outputs = inputs=("$${files[@]}"); files=(); \
-	while IFS= read -r -d '' file; do files+=("$$file"); done < <($(PY) scripts/list_outputs.py $(1) "$(2)" "$${inputs[@]}"); \
-	[ $${\#files[@]} -gt 0 ] || { echo "make: no $(1) file was made in $(2)" >&2; exit 1; }
+# $(call note_outputs,KIND,FOLDER) lists what a stage made of them, and $(call noted_in,FOLDER) fills it from that list.
+note_outputs = mkdir -p "$(2)"; $(PY) scripts/list_outputs.py $(1) "$(2)" $(FILES) > "$(2)/.outputs"
+noted_in = files=(); while IFS= read -r -d '' file; do files+=("$$file"); done < "$(1)/.outputs"; \
+	[ $${\#files[@]} -gt 0 ] || { echo "make: no file in $(1) could be made" >&2; exit 1; }
 FILES = "$${files[@]}"
 training_runs = $(if $(TRAIN),$(call runs_in,TRAIN),files=())
 
@@ -58,10 +58,10 @@ or_go_on = || { code=$$?; [ $$code -eq 3 ] || exit $$code; mkdir -p "$$OUT"; tou
 
 SELECT = $(NAMES:%=select-%)
 REPORT = $(NAMES:%=report-%)
-EXPORT = $(NAMES:%=export-%)
+DL3 = $(NAMES:%=dl3-%)
 
 .PHONY: all inputs templates calibrations reconstruct reconstruct-sims select report dl3 display
-.PHONY: test lint score bench chromium $(SELECT) $(REPORT) $(EXPORT)
+.PHONY: test lint score bench chromium $(SELECT) $(REPORT) $(DL3)
 
 all: report $(if $(SIMS),dl3)
 	@for name in $(wordlist 2,$(words $(NAMES)),$(NAMES)) $(firstword $(NAMES)); do \
@@ -96,35 +96,43 @@ calibrations: templates
 	@$(training_runs); $(MODELANA) calib-goodness $(FILES) $(MODEL)
 
 reconstruct: inputs calibrations
-	@$(call runs_in,RUNS); $(MODELANA) reconstruct $(FILES) $(MODEL) --out "$$OUT" --jobs $(JOBS) $(or_go_on)
+	@$(call runs_in,RUNS); \
+	$(MODELANA) reconstruct $(FILES) $(MODEL) --out "$$OUT" --jobs $(JOBS) $(or_go_on); \
+	$(call note_outputs,reco,$$OUT)
 
 select: $(SELECT)
 $(SELECT): select-%: reconstruct
 	@echo; echo "== $*: cut flow"
-	@$(call runs_in,RUNS); $(call outputs,reco,$$OUT); \
-	$(MODELANA) select $(FILES) --config $(call config_named,$*) --out "$$OUT/$*" $(or_go_on)
+	@$(call noted_in,$$OUT); \
+	$(MODELANA) select $(FILES) $(THESE_CUTS) --out "$$OUT/$*" $(or_go_on); \
+	$(call note_outputs,selected,$$OUT/$*)
 
-# From selected events to results. Simulations have no excess: their report shows the performance.
+# From selected events to results. Simulations have no excess, and runs that point straight at the target have no
+# reflected regions: `excess` says so, and the report stands all the same.
 
 report: $(REPORT)
 $(REPORT): report-%: select-%
-	@$(call runs_in,RUNS); $(call outputs,reco,$$OUT); $(call outputs,selected,$$OUT/$*); \
-	$(MODELANA) report $(FILES) --config $(call config_named,$*) --out "$$OUT/$*" > "$$OUT/$*/summary.txt" $(or_go_on); \
-	if grep -q '^Significance' "$$OUT/$*/summary.txt"; then \
-		$(MODELANA) excess $(FILES) --config $(call config_named,$*) $(or_go_on); \
-	fi
+	@$(call noted_in,$$OUT/$*); \
+	answer=$$($(MODELANA) report $(FILES) $(THESE_CUTS) --out "$$OUT/$*") $(or_go_on); \
+	{ \
+		case $$answer in Significance*) $(MODELANA) excess $(FILES) $(THESE_CUTS) || true ;; esac; \
+		echo "$$answer"; \
+	} > "$$OUT/$*/summary.txt"
 
 reconstruct-sims: reconstruct
-	@$(call runs_in,SIMS); $(MODELANA) reconstruct $(FILES) $(MODEL) --out "$$OUT/sims" --jobs $(JOBS) $(or_go_on)
+	@$(call runs_in,SIMS); \
+	$(MODELANA) reconstruct $(FILES) $(MODEL) --out "$$OUT/sims" --jobs $(JOBS) $(or_go_on); \
+	$(call note_outputs,reco,$$OUT/sims)
 
-dl3: $(EXPORT)
-$(EXPORT): export-%: select-% reconstruct-sims
-	@$(call runs_in,SIMS); $(call outputs,reco,$$OUT/sims); \
-	$(MODELANA) select $(FILES) --config $(call config_named,$*) --out "$$OUT/$*/sims" --quiet $(or_go_on); \
-	$(call outputs,selected,$$OUT/$*/sims); \
-	$(MODELANA) irf $(FILES) --config $(call config_named,$*) --out "$$OUT/$*" $(or_go_on)
-	@$(call runs_in,RUNS); $(call outputs,reco,$$OUT); $(call outputs,selected,$$OUT/$*); \
-	$(MODELANA) export $(FILES) --config $(call config_named,$*) --irf "$$OUT/$*/irf.fits.gz" --out "$$OUT/$*/dl3" $(or_go_on)
+dl3: $(DL3)
+$(DL3): dl3-%: select-% reconstruct-sims
+	@$(call noted_in,$$OUT/sims); \
+	$(MODELANA) select $(FILES) $(THESE_CUTS) --out "$$OUT/$*/sims" --quiet $(or_go_on); \
+	$(call note_outputs,selected,$$OUT/$*/sims)
+	@$(call noted_in,$$OUT/$*/sims); \
+	$(MODELANA) irf $(FILES) $(THESE_CUTS) --out "$$OUT/$*" $(or_go_on)
+	@$(call noted_in,$$OUT/$*); \
+	$(MODELANA) export $(FILES) $(THESE_CUTS) --irf "$$OUT/$*/irf.fits.gz" --out "$$OUT/$*/dl3" $(or_go_on)
 
 display: calibrations
 	@$(MODELANA) display "$$RUN" --event $(EVENT) $(MODEL) --out "$$OUT"
