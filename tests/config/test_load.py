@@ -145,3 +145,9 @@ def test_any_text_gives_a_config_or_one_line(tmp_path, text):
         assert load(tmp_path, text).cuts.min_amplitude == 60
     except InputError as error:
         assert "\n" not in str(error)
+
+
+def test_the_example_in_the_docs_is_valid(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "config.md").read_text(encoding="utf-8")
+    cuts = load(tmp_path, page.split("```yaml")[1].split("```")[0]).cuts
+    assert (cuts.min_amplitude, cuts.min_telescopes, cuts.max_first_depth) == (120, 3, None)
