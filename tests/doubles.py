@@ -1,8 +1,8 @@
 """Quick stand-ins for the physics, so that the plumbing around it can be tested many times over.
 
 `python -m tests.doubles ARGS` is `modelana ARGS` with them in place. The environment steers them:
-DOUBLE_DELAY (seconds that each batch or slab takes), DOUBLE_JOURNAL (a file in which each is noted as it starts)
-and DOUBLE_CRASH (the id of a run that kills its process).
+DOUBLE_DELAY (seconds that each batch or slab takes), DOUBLE_JOURNAL (a file in which each is noted as it starts),
+DOUBLE_CRASH (the id of a run that kills its process) and DOUBLE_PIECE (bytes; lets small runs be split as large ones are).
 """
 
 import os
@@ -95,5 +95,9 @@ def dask_setup(worker):
 if __name__ == "__main__":
     from modelcli.cli.main import main
 
+    if piece := os.environ.get("DOUBLE_PIECE"):
+        from modelcli.batch import runner
+
+        runner._LEAST_PIECE = int(piece)
     sys.modules.update(MODULES)
     main()

@@ -14,6 +14,13 @@ log = logging.getLogger(__name__)
 _one_task_at_a_time = threading.Lock()  # the tasks of one process share a model and an open run
 
 
+class _Relay(logging.Handler):
+    """Dask's complaints go to our log as warnings: it recovers from most, and the rest fail a task."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        log.warning("dask: %s", record.getMessage())
+
+
 class ClusterPool:
     """The scheduler gives a dead worker's tasks to another."""
 
@@ -22,6 +29,9 @@ class ClusterPool:
             import distributed
         except ImportError as error:
             raise InputError("--scheduler needs Dask; run: pip install 'modelana[dask]'") from error
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).handlers = [_Relay(logging.WARNING)]
+            logging.getLogger(name).propagate = False
         self._address = address
         try:
             self._client: Any = distributed.Client(address, set_as_default=False)

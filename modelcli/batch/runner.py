@@ -178,7 +178,7 @@ class _Batch:
         self.advance(self.sizes[outcome.source])
 
     def _fail(self, source: Path, failure: Failure) -> None:
-        message = " ".join(failure.message.splitlines()).replace(f"{source.absolute()}: ", f"{source}: ")
+        message = failure.message.replace(f"{source.absolute()}: ", f"{source}: ")
         message = message if message.startswith(f"{source}:") else f"{source}: {message}"
         log.error("%s", message)
         if failure.details:

@@ -38,6 +38,16 @@ class _Duration(click.ParamType):
         return float(found[1]) * {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600}[found[2]]
 
 
+def _complete_config(ctx: click.Context, param: click.Parameter, typed: str) -> list[Any]:
+    from click.shell_completion import CompletionItem
+
+    from modelcli.config.load import shipped_configs
+
+    names = {path.name for path in (*shipped_configs().values(), *Path().glob("*.yaml"))}
+    found = [CompletionItem(name) for name in sorted(names) if name.startswith(typed)]
+    return found or [CompletionItem(typed, type="file")]
+
+
 def example(*lines: str) -> str:
     """The epilog of a command's help."""
     return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
@@ -81,6 +91,7 @@ def common(function: Command) -> Command:
         show_default=True,
         type=click.Path(readable=False),
         metavar="NAME",
+        shell_complete=_complete_config,
         help="A YAML file, or a config that ships with modelana.",
     )
     @click.option(

@@ -21,6 +21,7 @@ from modelcli.instrument.events import EventBatch, Run
 from modelcli.instrument.sky import altaz_to_icrs
 from modelcli.io.header import Header, digest, stamp
 from modelcli.io.results import Columns, concatenate, write_results
+from modelcli.io.run_base import no_events
 from modelcli.io.runs import open_run
 from modelcli.io.summary import RunSummary
 from modelcli.stages.workspace import UNCALIBRATED, Workspace, check_run, is_calibrated
@@ -101,7 +102,7 @@ class RunFitter:
                 with self._timing("writing"):
                     writer.append(columns)
             if not statuses.any():
-                writer.append(self._columns(_no_events()))
+                writer.append(self._columns(no_events()))
             with self._timing("writing"):
                 stack.close()
         log.debug("%s: %s", self.run.path, ", ".join(f"{name} {s:.2f} s" for name, s in self.seconds.items()))
@@ -137,11 +138,6 @@ class RunFitter:
         start = time.perf_counter()
         yield
         self._seconds[name] += time.perf_counter() - start
-
-
-def _no_events() -> EventBatch:
-    whole, real = np.zeros(0, np.int64), np.zeros(0)
-    return EventBatch(whole, whole, real, real, real, np.zeros(1, np.int64), whole, np.zeros(0, np.float32))
 
 
 def _has_random_access(path: Path) -> bool:

@@ -13,6 +13,7 @@ from modelcli import __version__
 from modelcli.config.load import load_config
 from modelcli.config.schema import BUILT_IN_INSTRUMENT, Config, as_plain
 from modelcli.errors import InputError, NotPrepared
+from modelcli.instrument.array import Array
 from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.instrument.events import Run
 from modelcli.instrument.load import instrument_for_array, load_instrument
@@ -47,12 +48,17 @@ def load_model(
 def resolve_instrument(name: str) -> Instrument:
     """The built-in instrument, a YAML description, or the array in a data file."""
     if name == BUILT_IN_INSTRUMENT or _is_text(Path(name)):
-        return load_instrument(name)
-    with open_run(name) as run:
-        try:
-            return instrument_for_array(run.header.array, load_instrument(BUILT_IN_INSTRUMENT))
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from error
+        return load_instrument(name, _read_array)
+    array = _read_array(Path(name))
+    try:
+        return instrument_for_array(array, load_instrument(BUILT_IN_INSTRUMENT))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+
+
+def _read_array(path: Path) -> Array:
+    with open_run(path) as run:
+        return run.header.array
 
 
 def _is_text(path: Path) -> bool:
