@@ -7,6 +7,7 @@ releases a dead job's lock, so a draft whose lock is free is litter.
 import contextlib
 import errno
 import hashlib
+import logging
 import os
 import shutil
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from filelock import FileLock, Timeout
 
 from modelcli.errors import InputError
 
+log = logging.getLogger(__name__)
 DRAFTS = ".modelana-drafts"
 _held: dict[Path, "Claim"] = {}
 os.register_at_fork(after_in_child=_held.clear)
@@ -58,8 +60,10 @@ def try_claim(path: Path) -> Claim | None:
 
 def claim(path: Path) -> Claim:
     """Claim `path`, waiting for any other job that holds it."""
-    while (claimed := _claim(path, timeout=1)) is None:
-        pass
+    if (claimed := _claim(path, timeout=1)) is None:
+        log.info("%s: waiting for another job that is writing it", path)
+    while claimed is None:
+        claimed = _claim(path, timeout=1)
     return claimed
 
 

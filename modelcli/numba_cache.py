@@ -34,7 +34,7 @@ def prepare() -> Path:
     from numba.core import caching, config
 
     config.reload_config()
-    caching.IndexDataCacheFile.save = _save_entry  # type: ignore[method-assign,assignment]
+    caching.IndexDataCacheFile.save = _save_entry  # type: ignore[method-assign]
     return folder
 
 

@@ -2,7 +2,7 @@
 
 `python -m tests.doubles ARGS` is `modelana ARGS` with them in place. The environment steers them:
 DOUBLE_DELAY (seconds that each batch or slab takes), DOUBLE_JOURNAL (a file in which each is noted as it starts),
-DOUBLE_CRASH (the id of a run that kills its process) and DOUBLE_PIECE (bytes; lets small runs be split as large ones are).
+DOUBLE_CRASH (the id of a run that kills its process) and DOUBLE_PIECE (bytes; splits small runs as large ones are).
 """
 
 import os
@@ -10,6 +10,9 @@ import signal
 import sys
 import time
 from types import SimpleNamespace
+
+if __name__ == "__main__":
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # with threads, workers would be spawned afresh, without the doubles
 
 import numpy as np
 

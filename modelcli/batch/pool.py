@@ -1,8 +1,8 @@
 """Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
 
 import contextlib
-import logging
 import os
+import resource
 import traceback
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
@@ -11,7 +11,6 @@ from typing import Any, Protocol
 
 from modelcli.errors import InputError
 
-log = logging.getLogger(__name__)
 Task = Callable[[], Any]  # a module-level function, or a functools.partial of one on paths and settings
 
 
@@ -24,7 +23,10 @@ class Failure:
 
 
 class Pool(Protocol):
-    size: int  # how many tasks can run at once
+    @property
+    def size(self) -> int:
+        """How many tasks can run at once."""
+        ...
 
     def submit(self, key: Hashable, task: Task) -> None: ...
 
@@ -68,10 +70,19 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _allow_many_open_files() -> None:
+    """Each task on its way holds a lock, and the usual soft limit of 1024 files is less than a cluster needs."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, hard), hard))
+
+
 @contextlib.contextmanager
 def open_pool(jobs: int, scheduler: str | None = None, *, inline: bool = True) -> Iterator[Pool]:
     """With `inline`, a single job needs no worker process."""
     pool: Pool
+    if scheduler or jobs > 1:
+        _allow_many_open_files()
     if scheduler:
         from modelcli.batch.cluster import ClusterPool
 

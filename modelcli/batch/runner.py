@@ -73,6 +73,7 @@ class _Batch:
         self.outcomes: dict[Path, Outcome] = {}
 
     def run(self) -> dict[Path, Outcome]:
+        announced = 0
         try:
             while self.waiting or self.busy or self.n_tasks:
                 # One task more than there are workers, so that none idles while this process keeps the books.
@@ -84,6 +85,9 @@ class _Batch:
                 if self.n_tasks:
                     self._collect()
                 elif self.busy:
+                    if len(self.busy) != announced:
+                        announced = len(self.busy)
+                        log.info("waiting for another job, which is working on %d of the inputs", announced)
                     time.sleep(_RETRY_SECONDS)
                 if not self.waiting:
                     self.waiting, self.busy = deque(self.busy), []

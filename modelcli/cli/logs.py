@@ -58,6 +58,10 @@ class _FileHandler(logging.FileHandler):
 def file_handler(path: Path) -> logging.Handler:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        if path.is_file():
+            with path.open("rb") as file:
+                if b"\0" in file.read(64):
+                    raise InputError(f"{path}: holds data, not a log; choose another --log-file")
         return _FileHandler(path, encoding="utf-8", errors="backslashreplace")
     except OSError as error:
         raise InputError(f"{path}: the log cannot be written ({error.strerror}); choose another --log-file") from error

@@ -79,7 +79,7 @@ def repeated_reco(source: Path, target: Path, n_events: int) -> int:
 
 
 def with_images_of(source: Path, template: Path, target: Path, n_events: int) -> Path:
-    """A DL1 file, by ctapipe's writer, with the first images of the run `source` in the events of the file `template`."""
+    """A DL1 file by ctapipe's writer: the events of the file `template`, with the images of the run `source`."""
     if target.exists():
         return target
     from ctapipe.containers import DL1CameraContainer, TelescopeTriggerContainer

@@ -102,6 +102,12 @@ def test_quiet_prints_nothing_and_the_log_file_grows(station):
     ]
 
 
+def test_the_log_is_never_appended_to_a_run(station):
+    before = Path(station.runs[0]).read_bytes()
+    assert station.call("reconstruct", "--log-file", *station.runs).exit_code == 1
+    assert Path(station.runs[0]).read_bytes() == before
+
+
 @pytest.mark.parametrize(("age", "done"), [("100", True), ("3m", False), ("0.01h", True)])
 def test_min_age_takes_units(station, age, done):
     os.utime(station.runs[0])
