@@ -64,25 +64,50 @@ def write_run(
     """
     path = Path(path)
     try:
-        checks.check_limit(len(telescopes), checks.MAX_TELESCOPES, "telescopes")
-        array = Array(Site(*map(float, site)), tuple(map(_telescope, telescopes)))
-        checks.check_array(array)
-        batches = _batches(iter(events), array, run_id)
-        notes: tuple[str, ...] = ()
-        if pedestals is None:
-            sample = list(islice(batches, 1))
-            batches = chain(sample, batches)
-            records = [(record,) for record in pedestals_from_sample(array, sample[0] if sample else None)]
-            notes = ("pedestals were measured outside the images of the first events",)
-        else:
-            records = _pedestals(pedestals, array)
-        ra, dec = (np.nan, np.nan) if target is None else target
-        thrown = None if simulation is None else _simulation(simulation)
-        duration = np.nan if live_time is None else live_time
-        run = RunHeader(int(run_id), array, tuple(records), np.nan, np.nan, duration, ra, dec, thrown, notes)
-        write_batches(path, checks.checked_header(run), batches, Header("run"))
+        run, batches = build_run(
+            events,
+            run_id=run_id,
+            site=site,
+            telescopes=telescopes,
+            pedestals=pedestals,
+            target=target,
+            live_time=live_time,
+            simulation=simulation,
+        )
+        write_batches(path, run, batches, Header("run"))
     except Fault as fault:
         raise InputError(f"{path}: not written: {fault}") from fault
+
+
+def build_run(
+    events: Iterable[Row],
+    *,
+    run_id: int,
+    site: tuple[float, float, float],
+    telescopes: Sequence[Row],
+    pedestals: Sequence[Row] | None = None,
+    target: tuple[float, float] | None = None,
+    live_time: float | None = None,
+    simulation: Row | None = None,
+) -> tuple[RunHeader, Iterator[EventBatch]]:
+    """The checked header and batches for the arguments of `write_run`. A bad value raises `Fault`."""
+    checks.check_limit(len(telescopes), checks.MAX_TELESCOPES, "telescopes")
+    array = Array(Site(*map(float, site)), tuple(map(_telescope, telescopes)))
+    checks.check_array(array)
+    batches = _batches(iter(events), array, run_id)
+    notes: tuple[str, ...] = ()
+    if pedestals is None:
+        sample = list(islice(batches, 1))
+        batches = chain(sample, batches)
+        records = [(record,) for record in pedestals_from_sample(array, sample[0] if sample else None)]
+        notes = ("pedestals were measured outside the images of the first events",)
+    else:
+        records = _pedestals(pedestals, array)
+    ra, dec = (np.nan, np.nan) if target is None else target
+    thrown = None if simulation is None else _simulation(simulation)
+    duration = np.nan if live_time is None else live_time
+    run = RunHeader(int(run_id), array, tuple(records), np.nan, np.nan, duration, ra, dec, thrown, notes)
+    return checks.checked_header(run), batches
 
 
 def _completed(row: Row, what: str, required: Sequence[str], defaults: Row) -> dict[str, Any]:

@@ -61,6 +61,9 @@ def _reader(path: Path, head: bytes) -> type[OpenRun]:
 def _source_reader(path: Path) -> type[OpenRun]:
     if not (find_spec("ctapipe") and find_spec("eventio")):
         raise InputError(f"{path}: reading this format needs ctapipe and eventio; run {_INSTALL}")
+    from modelcli import numba_cache
+
+    numba_cache.prepare()  # ctapipe caches its own kernels, and fails where it cannot
     from modelcli.io.source_run import SourceRun
 
     return SourceRun

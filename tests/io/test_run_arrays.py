@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import uproot
 
+from modelcli import write_run
 from modelcli.errors import InputError
-from modelcli.io.run_arrays import write_run
 from tests.io.makers import read_all
 
 LON, LAT = np.meshgrid(np.arange(10) * 0.2, np.arange(8) * 0.2)
