@@ -52,7 +52,8 @@ def _select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list
         header = dataclasses.replace(header, notes=(*reco.header.notes, *warnings))
         flow: Counter[str] = Counter()
         with write_results(target, header, reco.run) as writer:
-            for columns in reco.batches(size=_BATCH_EVENTS):
+            # The covariance is half of a reco file's bytes, and no later stage needs it.
+            for columns in reco.batches([name for name in reco.columns() if name != "covariance"], _BATCH_EVENTS):
                 selection = apply_cuts(cuts, columns, columns["n_images"])
                 events = take(columns, selection.selected)
                 theta2 = _theta2(events, origin)

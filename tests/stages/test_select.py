@@ -83,7 +83,7 @@ def test_the_three_trees_hold_the_right_events(tmp_path, monkeypatch, batch_size
     assert output.name == "run.selected.root"
     events = read(output)
     assert events["event_id"].tolist() == np.flatnonzero(passes).tolist()
-    assert np.array_equal(events["covariance"], given["covariance"][passes])
+    assert set(given) - set(events) == {"covariance"}
     assert np.array_equal(np.hstack(events["tel_amplitude"]), np.hstack(given["tel_amplitude"][passes]))
     candidates = read(output, "candidates")
     assert np.array_equal(candidates["selected"], passes[shape])
