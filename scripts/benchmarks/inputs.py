@@ -82,7 +82,7 @@ def with_images_of(source: Path, template: Path, target: Path, n_events: int) ->
     """A DL1 file by ctapipe's writer: the events of the file `template`, with the images of the run `source`."""
     if target.exists():
         return target
-    from ctapipe.containers import DL1CameraContainer, TelescopeTriggerContainer
+    from ctapipe.containers import DL1CameraContainer, SimulatedCameraContainer, TelescopeTriggerContainer
     from ctapipe.io import DataWriter, EventSource
 
     header, [batch, *_] = _read(source)
@@ -101,6 +101,8 @@ def with_images_of(source: Path, template: Path, target: Path, n_events: int) ->
                 tel_id = header.array.telescopes[batch.telescope[image]].tel_id
                 charge = batch.charge[starts[image] : starts[image + 1]]
                 event.dl1.tel[tel_id] = DL1CameraContainer(image=charge, peak_time=np.zeros_like(charge), is_valid=True)
+                unknown = np.full(len(charge), -1, np.int32)
+                event.simulation.tel[tel_id] = SimulatedCameraContainer(true_image=unknown)
                 event.trigger.tel[tel_id] = TelescopeTriggerContainer(time=event.trigger.time)
             event.trigger.tels_with_trigger = np.array(list(event.dl1.tel))
             write(event)

@@ -1,5 +1,6 @@
 """How fast each stage is. "Start-up aside" means less the time that the same command takes for one event."""
 
+import math
 from pathlib import Path
 
 from benchmarks import inputs
@@ -32,6 +33,11 @@ def _reconstruct(bench: Bench, run: Path, tries: int) -> float:
     return fastest(bench.reconstruct([run], bench.new_folder("out"), "--force"), tries)
 
 
+def _per_event(seconds: float, for_one: float, count: int) -> float:
+    """NaN, which meets no limit, if the work is lost in the noise of the start-up."""
+    return (seconds - for_one) / (count - 1) if seconds > 1.03 * for_one else math.nan
+
+
 def _test_events(bench: Bench, particle: str) -> Path:
     run = bench.test_run(particle)
     return run if bench.scale == 1 else bench.run_of(bench.scaled(inputs.count_events(run)), run)
@@ -55,9 +61,9 @@ def ratio(bench: Bench) -> None:
     root_start = _reconstruct(bench, bench.run_of(1, bench.test_run("gamma")), 3)
     for particle in PARTICLES:
         same, whole = dl1(particle, count), _test_events(bench, particle)
-        theirs = (fastest(ctapipe(same), 1) - their_start) / (count - 1)
-        ours = (_reconstruct(bench, same, 3) - dl1_start) / (count - 1)
-        ours_whole = (_reconstruct(bench, whole, 2) - root_start) / (inputs.count_events(whole) - 1)
+        theirs = _per_event(fastest(ctapipe(same), 1), their_start, count)
+        ours = _per_event(_reconstruct(bench, same, 3), dl1_start, count)
+        ours_whole = _per_event(_reconstruct(bench, whole, 2), root_start, inputs.count_events(whole))
         bench.show(f"{particle}: ctapipe, the first {count} events as DL1", 1e3 * theirs, "ms/event")
         bench.show(f"{particle}: modelana, the same file", 1e3 * ours, "ms/event")
         bench.show(f"{particle}: ratio on the same file", theirs / ours, "×")
@@ -104,7 +110,7 @@ def select(bench: Bench) -> None:
     idle, busy = (
         fastest(bench.command("select", reco, "--out", out, "--force"), 2) for reco in (one, out / "large.reco.root")
     )
-    bench.show(f"rate over {count:,} events", count / (busy - idle), "events/s", least=200_000)
+    bench.show(f"rate over {count:,} events", 1 / _per_event(busy, idle, count), "events/s", least=200_000)
 
 
 def memory(bench: Bench) -> None:
