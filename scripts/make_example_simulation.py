@@ -25,11 +25,10 @@ def thin(batch: EventBatch, array: Array) -> EventBatch:
     events = np.arange(len(batch)) % STEP == 0
     n_images = np.diff(batch.first_image)
     images = np.repeat(events, n_images)
-    return EventBatch(
-        *(
-            column[events]
-            for column in (batch.obs_id, batch.event_id, batch.time, batch.pointing_alt, batch.pointing_az)
-        ),
+    per_event = ("obs_id", "event_id", "time", "pointing_alt", "pointing_az")
+    return replace(
+        batch,
+        **{name: getattr(batch, name)[events] for name in per_event},
         first_image=starts_of(n_images[events]),
         telescope=batch.telescope[images],
         charge=batch.charge[np.repeat(images, np.diff(image_starts(array, batch.telescope)))],

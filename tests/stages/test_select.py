@@ -28,8 +28,15 @@ def random_events(n, seed=1):
     n_images = rng.integers(1, 5, n).astype(np.int32)
     normal = {
         **dict.fromkeys(("ra", "az", "pointing_ra", "pointing_az"), (0, 0.1)),
-        "dec": (-43, 0.1), "alt": (70, 0.1), "pointing_alt": (70, 0), "pointing_dec": (-43, 0), "energy": (2, 0.1),
-        "first_depth": (1, 2), "shower_goodness": (0, 1), "background_goodness": (0, 1.5), "gammaness": (0.5, 0.1),
+        "dec": (-43, 0.1),
+        "alt": (70, 0.1),
+        "pointing_alt": (70, 0),
+        "pointing_dec": (-43, 0),
+        "energy": (2, 0.1),
+        "first_depth": (1, 2),
+        "shower_goodness": (0, 1),
+        "background_goodness": (0, 1.5),
+        "gammaness": (0.5, 0.1),
         "null_goodness": (1000, 1),
     }
     columns = {name: rng.normal(*parameters, n) for name, parameters in normal.items()}
