@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from llvmlite import ir
 
 from modelcli import numba_cache
 
@@ -15,25 +16,33 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Never `nnan` or `ninf`: kernels test for NaN to keep their indices inside the arrays.
 FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
-_OPTIONS: dict[str, Any] = {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # A Python float in a kernel widens the arithmetic to float64 and halves the vector width, so constants are wrapped.
 f32: Callable[[Any], Any] = np.float32
 
 
+def _compiled(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(fastmath=FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if hasattr(dispatcher, "get_call_template"):  # not under NUMBA_DISABLE_JIT
+        # numba would compile a kernel and all below it anew for each constant that it is called with.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, kws: template([numba.types.unliteral(a) for a in args], kws)
+    return cast(Function, dispatcher)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function, and cache it on disk."""
-    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    return _compiled(function, cache=True)
 
 
 def hot(function: Function) -> Function:
     """A kernel that cannot allocate. It then counts no references to arrays, which would cost more than its work."""
-    return cast(Function, numba.njit(cache=True, _nrt=False, **_OPTIONS)(function))
+    return _compiled(function, cache=True, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """Compile a small function into its callers, so that the loops that call it are vectorised."""
-    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    return _compiled(function, forceinline=True, _nrt=False)
 
 
 @inlined
@@ -64,3 +73,18 @@ def fast_log(x: Any) -> Any:
     s2 = s * s
     series = s * (f32(2) + s2 * (f32(2 / 3) + s2 * (f32(2 / 5) + s2 * f32(2 / 7))))
     return f32(np.int32(bits >> np.int32(23))) * f32(0.6931471805599453) + series
+
+
+@numba.extending.intrinsic
+def _read_cycle_counter(_: Any) -> Any:
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [])
+        return builder.call(builder.module.declare_intrinsic("llvm.readcyclecounter", fnty=kind), [])
+
+    return numba.int64(), generate
+
+
+@inlined
+def ticks() -> Any:
+    """The processor's clock, in its own unit, for the shares of a kernel's time."""
+    return _read_cycle_counter()

@@ -18,7 +18,8 @@ import numpy as np
 from modelcli.instrument.load import load_instrument
 from modelcli.shower.coefficients import NOT_PRINTED, REFITTED_FILE, Coefficients, load_coefficients
 from modelcli.templates.air import Air, air_along_axis
-from modelcli.templates.light import PIXEL, add_light, find_gate, rings_around
+from modelcli.templates.gate import gate_acceptance
+from modelcli.templates.light import PIXEL, add_light, arrival_times, rings_around
 from modelcli.templates.particles import draw_points, shower_particles
 
 INSTRUMENT = load_instrument("hess1")
@@ -67,12 +68,11 @@ def model_images(cases: list[Case], k: Coefficients, particles: int) -> list[tup
         start = np.full(len(half), -1.0)
         rings = rings_around(case.impact, case.impact - half, case.impact + half, TELESCOPE.mirror_area, start)
         shower = shower_particles(points, case.air, case.energy, case.depth, k)
-        ungated, gated = np.zeros((2, round(5 / PIXEL), round(0.6 / PIXEL), len(half)), np.float32)
-        acceptance = find_gate(shower, points, rings, TELESCOPE, k, gated)
-        add_light(shower, points, rings, ON_AXIS_PSF, acceptance, gated)
-        add_light(shower, points, rings, ON_AXIS_PSF, np.ones_like(acceptance), ungated)
+        ungated = np.zeros((round(5 / PIXEL), round(0.6 / PIXEL), len(half)), np.float32)
+        arrivals = arrival_times(shower, points, rings, ungated)
+        add_light(shower, points, rings, ON_AXIS_PSF, np.ones_like(arrivals), ungated)
         images = ungated.reshape(250, 2, 30, 2, -1).sum(axis=(1, 3), dtype=float).transpose(2, 0, 1)
-        results.append((images, gated.sum(axis=(0, 1), dtype=float) / images.sum(axis=(1, 2))))
+        results.append((images, np.average(gate_acceptance(arrivals, TELESCOPE, k), axis=1, weights=arrivals)))
     return results
 
 
@@ -127,7 +127,7 @@ def refit(cases: list[Case], iterations: int, particles: int) -> Coefficients:
     printed = np.concatenate(dataclasses.astuple(start))
     leeway = np.concatenate([np.full(len(v), 1.5 if n in NOT_PRINTED else 0.5) for n, v in vars(start).items()])
     # Long trial steps rise above the sampling noise. The counts depend exponentially on theirs, which are shorter.
-    step = np.concatenate([np.full(len(v), 0.05 if n.startswith("count") else 0.2) for n, v in vars(start).items()])
+    step = np.concatenate([np.full(len(v), 0.06 if n.startswith("count") else 0.25) for n, v in vars(start).items()])
 
     def misfit(x: np.ndarray) -> np.ndarray:
         return np.concatenate([residuals(cases, from_vector(printed * np.exp(x)), particles), x / leeway])
@@ -135,11 +135,11 @@ def refit(cases: list[Case], iterations: int, particles: int) -> Coefficients:
     x = np.zeros(len(printed))
     now = misfit(x)
     for _ in range(iterations):
-        jacobian = np.transpose([(misfit(x + dx) - now) / dx.sum() for dx in np.diag(step)])
+        jacobian = np.transpose([(misfit(x + dx) - misfit(x - dx)) / (2 * dx.sum()) for dx in np.diag(step)])
         curvature, gradient = jacobian.T @ jacobian, jacobian.T @ now
-        trials = [x - np.linalg.solve(curvature + np.diag(d / leeway**2), gradient) for d in (0, 3, 10, 30, 100, 1000)]
+        moves = [np.linalg.solve(curvature + np.diag(d / leeway**2), gradient) for d in (0, 10, 100, 1000)]
+        trials = [x - length * move for move in moves for length in (0.4, 1.0, 2.0)]
         x, now = min([(x, now), *((t, misfit(t)) for t in trials)], key=lambda t: np.nan_to_num(t[1] @ t[1], nan=1e30))
-        step = -step
         click.echo(f"chi2 {now @ now:.0f}")
     return from_vector(np.array([float(f"{value:.5g}") for value in printed * np.exp(x)]))
 
@@ -167,7 +167,7 @@ def plot(cases: list[Case], k: Coefficients, path: Path) -> None:
 def main(mean_images: Path, fit: bool, coefficients: str, picture: Path | None) -> None:
     cases = read_cases(mean_images)
     if fit:
-        fitted = dataclasses.asdict(refit(cases, iterations=14, particles=1 << 16))
+        fitted = dataclasses.asdict(refit(cases, iterations=7, particles=1 << 16))
         rows = ",\n".join(f'  "{name}": {json.dumps(values)}' for name, values in fitted.items())
         REFITTED_FILE.write_text(f'{{"format_version": 1, "coefficients": {{\n{rows}\n}}}}\n')
     k = load_coefficients(coefficients)

@@ -17,8 +17,8 @@ class Span:
 class TemplateSettings:
     """The shower model and the grid on which its images are computed."""
 
-    coefficients: Literal["refitted", "printed"] = "refitted"
-    zenith: Span = Span(0.0, 65.0, 9)  # deg, evenly spaced in ln cos
+    coefficients: Literal["refitted", "printed"] = "refitted"  # of the shower model: fitted to CORSIKA, or the paper's
+    zenith: Span = Span(0.0, 65.0, 10)  # deg, evenly spaced in ln cos
     azimuth: float = 180.0  # deg; where showers come from, which sets only their angle to the geomagnetic field
     energy: Span = Span(0.03, 100.0, 12)  # TeV, evenly spaced in ln E
     energy_follows_zenith: bool = False  # divide the energies by cos(zenith), as the paper does
@@ -42,5 +42,5 @@ class LikelihoodSettings:
 class FitSettings:
     """The minimiser."""
 
-    max_iterations: int = 60
-    tolerance: float = 0.02  # the fit has converged when a step is expected to gain less than this in -2 ln L
+    max_iterations: int = 60  # in each stage of the fit
+    tolerance: float = 0.2  # the fit has converged when a step is expected to gain less than this in -2 ln L

@@ -40,3 +40,14 @@ def from_ground(axes: np.ndarray, ground: np.ndarray) -> np.ndarray:
     point = (axes[:, :, :2] * ground[:, None, 2:4]).sum(axis=2)
     slopes = toward[:, :2] / toward[:, 2:]
     return np.column_stack([np.degrees(slopes), point[:, :2] - slopes * point[:, 2:]])
+
+
+def ground_jacobian(axes: np.ndarray, geometry: np.ndarray) -> np.ndarray:
+    """The derivatives of (alt, az × cos alt, north, west) by the frame's four parameters, shaped (n, 4, 4)."""
+    alt, az, *_ = to_ground(axes, geometry).T
+    own, step, columns = pointing_axes(alt, az), 1e-3, []
+    for shift in step * np.eye(4):
+        above, below = to_ground(axes, geometry + shift), to_ground(axes, geometry - shift)
+        turned = np.degrees(unit_vector(*above.T[:2]) - unit_vector(*below.T[:2]))
+        columns.append(np.column_stack([(own[:, 1::-1] * turned[:, None]).sum(axis=2), (above - below)[:, 2:]]))
+    return np.stack(columns, axis=2) / (2 * step)

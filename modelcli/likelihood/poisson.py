@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modelcli.kernel import clamp, hot, inlined, kernel
-from modelcli.likelihood.block import CHARGE, INFORMATION, MU, NOISE, SCORE, SPREAD, TERM
+from modelcli.templates.block import CHARGE, INFORMATION, MU, NOISE, SCORE, SPREAD, TERM
 
 MU_FLOOR = 1e-3  # p.e. added to every pixel, so that no charge is impossible
 LOG_TWO_PI = math.log(2 * math.pi)
@@ -22,6 +22,8 @@ LOG_MU_AXIS = (math.log(MU_FLOOR), 0.25, 66)
 CHARGE_AXIS = (-4.5, 0.1, 126)  # asinh(z / Z_SCALE)
 Z_SCALE = 1.5
 RATIO_OFFSET = 4.0
+_NODES = (SIGMA_GAMMA_AXIS[2], LOG_SIGMA_P_AXIS[2], LOG_MU_AXIS[2])
+TABLE_SHAPES = ((*_NODES, CHARGE_AXIS[2], 2), (*_NODES, 3))
 
 
 class PoissonTables(NamedTuple):
@@ -93,8 +95,7 @@ def _fill(term: np.ndarray, moments: np.ndarray) -> None:
 
 def poisson_tables() -> PoissonTables:
     """Do the sums over n, once, for every node."""
-    shape = (SIGMA_GAMMA_AXIS[2], LOG_SIGMA_P_AXIS[2], LOG_MU_AXIS[2])
-    tables = PoissonTables(np.empty((*shape, CHARGE_AXIS[2], 2), np.float32), np.empty((*shape, 3), np.float32))
+    tables = PoissonTables(*(np.empty(shape, np.float32) for shape in TABLE_SHAPES))
     _fill(*tables)
     return tables
 
@@ -140,3 +141,14 @@ def poisson_terms(block: np.ndarray, count: int, tables: PoissonTables) -> None:
     for i in range(count):
         found = look_up(tables, block[CHARGE + i], block[MU + i], block[NOISE + i], block[SPREAD + i])
         block[TERM + i], block[SCORE + i], block[INFORMATION + i] = found[:3]
+
+
+@hot
+def poisson_expectations(
+    block: np.ndarray, count: int, tables: PoissonTables, mean: np.ndarray, variance: np.ndarray
+) -> None:
+    """The term's mean and variance (paper, 3.3)."""
+    for i in range(count):
+        mean[i], variance[i] = look_up(tables, block[CHARGE + i], block[MU + i], block[NOISE + i], block[SPREAD + i])[
+            3:
+        ]

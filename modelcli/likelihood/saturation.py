@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from modelcli.kernel import hot
-from modelcli.likelihood.block import CHARGE, INFORMATION, LINEAR, MU, NOISE, QUADRATIC, SCORE, TERM
+from modelcli.templates.block import CHARGE, INFORMATION, LINEAR, MU, NOISE, QUADRATIC, SCORE, TERM
 
 
 @hot

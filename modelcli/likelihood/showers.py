@@ -11,12 +11,13 @@ weight of the tails from the pixel's place in the image; none of its inputs depe
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from modelcli.kernel import clamp, f32, fast_exp, fast_log, hot, inlined
-from modelcli.likelihood.block import (
+from modelcli.likelihood.network import Network, constant_network
+from modelcli.templates.block import (
     ACROSS,
     ALONG,
     CHARGE,
@@ -25,9 +26,6 @@ from modelcli.likelihood.block import (
     LINEAR,
     LOG_CHARGE,
     MU,
-    N_HIDDEN,
-    N_INPUTS,
-    N_OUTPUTS,
     NOISE,
     PIVOT,
     QUADRATIC,
@@ -41,6 +39,7 @@ from modelcli.likelihood.block import (
     TERM,
 )
 
+N_INPUTS, N_HIDDEN, N_OUTPUTS = 6, 12, 4
 INPUT, HIDDEN, OUTPUT = SCRATCH, SCRATCH + N_INPUTS * ROW, SCRATCH + (N_INPUTS + N_HIDDEN) * ROW
 DEPTH_SLOPE = SLOPE + 5 * ROW
 PIVOT_WIDTHS = 6.0
@@ -49,18 +48,14 @@ MAX_TAIL = 0.5
 LOG_TWO_PI = math.log(2 * math.pi)
 
 
-class Network(NamedTuple):
-    """float32 weights; the last column of each is the bias."""
-
-    hidden: np.ndarray  # (N_HIDDEN, N_INPUTS + 1)
-    output: np.ndarray  # (N_OUTPUTS, N_HIDDEN + 1): ln a, ln k, the skew and the tails' logit
-
-
 def starting_network() -> Network:
-    """The same moderate fluctuations everywhere."""
-    output = np.zeros((N_OUTPUTS, N_HIDDEN + 1), np.float32)
-    output[:, -1] = np.log(0.7), np.log(0.03), 0.5, -0.5
-    return Network(np.random.default_rng(0).normal(0, 0.5, (N_HIDDEN, N_INPUTS + 1)).astype(np.float32), output)
+    """The same moderate fluctuations everywhere. The outputs are ln a, ln k, the skew and the tails' logit."""
+    return constant_network(N_INPUTS, N_HIDDEN, (math.log(0.5), math.log(0.03), 0.4, -2.0))
+
+
+def poisson_like_network() -> Network:
+    """No fluctuations of the shower, so that V is the paper's."""
+    return constant_network(N_INPUTS, N_HIDDEN, (-30.0, -30.0, 0.0, -30.0))
 
 
 @inlined
@@ -93,7 +88,7 @@ def run_network(block: np.ndarray, count: int, network: Network) -> None:
             total = bias + w0 * block[INPUT + i] + w1 * block[INPUT + ROW + i] + w2 * block[INPUT + 2 * ROW + i]
             total += w3 * block[INPUT + 3 * ROW + i] + w4 * block[INPUT + 4 * ROW + i] + w5 * block[INPUT + 5 * ROW + i]
             hidden[i] = squash(total)
-    for o in range(N_OUTPUTS):
+    for o in range(len(v)):
         output = block[OUTPUT + o * ROW :]
         for i in range(count):
             total = v[o, N_HIDDEN]
@@ -123,7 +118,9 @@ def shape_density(block: np.ndarray, count: int) -> None:
         block[LINEAR + i], block[QUADRATIC + i], block[TAIL + i] = linear, quadratic, tail
         block[SKEW + i] = block[OUTPUT + 2 * ROW + i]
         # The normalisation of Student's t as a series in 1/ν, and the Jacobian of the logarithm.
-        block[CONSTANT + i] = f32(LOG_TWO_PI) + tail * (f32(0.5) - tail * tail / f32(12)) + f32(2) * block[LOG_CHARGE + i]
+        block[CONSTANT + i] = (
+            f32(LOG_TWO_PI) + tail * (f32(0.5) - tail * tail / f32(12)) + f32(2) * block[LOG_CHARGE + i]
+        )
 
 
 @hot
@@ -146,3 +143,16 @@ def shower_terms(block: np.ndarray, count: int) -> None:
         block[SCORE + i] = f32(0.5) * q_slope * (f32(1) - weight * z2) - weight * residual * inverse_q * location_slope
         on_location = (f32(1) + tail) * location_slope * location_slope * inverse_q
         block[INFORMATION + i] = (on_location + f32(0.5) * q_slope * q_slope) / (f32(1) + f32(3) * tail)
+
+
+@hot
+def shower_expectations(block: np.ndarray, count: int, mean: np.ndarray, variance: np.ndarray) -> None:
+    """The term's mean and variance under its own density, to second order in 1/ν."""
+    for i in range(count):
+        mu, tail = block[MU + i], block[TAIL + i]
+        shifted = mu + block[PIVOT + i]
+        total = block[NOISE + i] + mu * (block[LINEAR + i] + block[QUADRATIC + i] * mu)
+        q = total / (shifted * shifted)
+        fixed = block[CONSTANT + i] - f32(2) * (block[LOG_CHARGE + i] + block[SKEW + i] * q)
+        mean[i] = fast_log(total) + fixed + f32(1) + tail * (f32(1.5) + f32(0.5) * tail)
+        variance[i] = f32(2) + tail * (f32(6) + f32(6) * tail) + f32(4) * q * (f32(1) + f32(2) * tail)

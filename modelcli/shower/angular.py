@@ -16,12 +16,13 @@ def mean_reduced_angle(energy_mev: np.ndarray, age: np.ndarray, k: Coefficients)
     return p0 / (1 + np.exp(p2 * np.log(p1 / energy_mev)))
 
 
-def magnetic_widening(bending_mev: np.ndarray, k: Coefficients) -> np.ndarray:
+def magnetic_widening(bending_mev: np.ndarray, energy_mev: np.ndarray, k: Coefficients) -> np.ndarray:
     """The factor on ⟨w⟩ from the geomagnetic field, averaged about the axis.
 
     Bending and scattering both go as 1 / E and add in squares; bending gains in thin air, where tracks are long.
     """
-    return 1 + k.magnetic[0] * np.minimum(bending_mev / SCATTERING_ENERGY, 5) ** k.magnetic[1]
+    strength, power, full_above = k.magnetic
+    return 1 + strength * np.minimum(bending_mev / SCATTERING_ENERGY, 5) ** power / (1 + full_above / energy_mev)
 
 
 def _log10_u(probability: np.ndarray, p: Numbers) -> np.ndarray:

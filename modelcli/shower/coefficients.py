@@ -10,7 +10,7 @@ Numbers = tuple[float, ...]
 REFITTED_FILE = Path(__file__).parents[1] / "data" / "refitted_shower_model.json"
 
 
-NOT_PRINTED = ("magnetic", "lag", "pile_up")
+NOT_PRINTED = ("magnetic", "magnetic_offset", "lag", "pile_up")
 
 
 @dataclass(frozen=True)
@@ -39,16 +39,19 @@ class Coefficients:
     shape_y: Numbers = (2.5, 0.2, 1.4)
 
     # The paper has none of the rest; these are where the refit starts.
-    # The strength and power of the geomagnetic field's widening.
-    magnetic: Numbers = (1.0, 2.0)
+    # The geomagnetic field's widening of angles: its strength, its power, and the energy (MeV) at which it sets in.
+    magnetic: Numbers = (1.5, 2.0, 100.0)
+    # The power of that widening that the lateral formulas see.
+    magnetic_offset: Numbers = (0.5,)
     # A particle's lag behind the front is this many times the detour to its offset.
     lag: Numbers = (0.3,)
     # Light "piles up" at the lower of a rate (p.e./ns) and a share of its peak rate; the moment jitters (ns).
-    pile_up: Numbers = (5.0, 0.7, 1.0)
+    pile_up: Numbers = (15.0, 0.8, 1.0)
 
 
 def load_coefficients(name: str) -> Coefficients:
     """`refitted`, or `printed`: the paper's shower, with no geomagnetic field, behind the refitted gate."""
     stored = json.loads(REFITTED_FILE.read_text(encoding="utf-8"))["coefficients"]
     fitted = Coefficients(**{key: tuple(values) for key, values in stored.items()})
-    return Coefficients(magnetic=(0.0, 2.0), lag=fitted.lag, pile_up=fitted.pile_up) if name == "printed" else fitted
+    printed = Coefficients(magnetic=(0.0, *fitted.magnetic[1:]), lag=fitted.lag, pile_up=fitted.pile_up)
+    return printed if name == "printed" else fitted

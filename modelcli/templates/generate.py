@@ -9,8 +9,9 @@ from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.shower.coefficients import load_coefficients
 from modelcli.templates.air import air_along_axis
 from modelcli.templates.aperture import WINDOW_SHAPE, WINDOW_START, log_templates, pixel_aperture
+from modelcli.templates.gate import gate_acceptance
 from modelcli.templates.grid import ANCHOR_SLOPE, LOG_STEP, Grid
-from modelcli.templates.light import PHOTONS_PER_PARTICLE, Rings, add_light, find_gate, rings_around
+from modelcli.templates.light import PHOTONS_PER_PARTICLE, Rings, add_light, arrival_times, rings_around
 from modelcli.templates.particles import draw_points, shower_particles
 
 _points, _aperture = lru_cache(1)(draw_points), lru_cache(1)(pixel_aperture)
@@ -38,7 +39,7 @@ def compute_slab(
     for i, j in np.ndindex(slab.shape[:2]):
         particles = shower_particles(points, air, float(energies[i]), float(grid.depth[j]), k)
         images.fill(0)
-        acceptance = find_gate(particles, points, rings, telescope, k, images)
+        acceptance = gate_acceptance(arrival_times(particles, points, rings, images), telescope, k)
         add_light(particles, points, rings, telescope.psf, acceptance, images)
         photon = rings.share * particles.light.mean() / PHOTONS_PER_PARTICLE
         slab[i, j] = np.rint(np.clip(log_templates(images, aperture, photon), -30, 30) / LOG_STEP)

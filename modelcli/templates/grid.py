@@ -5,13 +5,16 @@ and its distance across it. Nodes are even in a / (|a| + scale), so they are den
 on the axis, and at the anchor, which follows the image's head as the impact grows.
 """
 
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from modelcli.config.model import Span, TemplateSettings
+from modelcli.shower.coefficients import load_coefficients
 
-MODEL_VERSION = "1"  # changes whenever the same settings would give other templates
+# Changes whenever the same settings would give other templates: count up the first part with any such change of code.
+MODEL_VERSION = f"1.{zlib.crc32(repr(load_coefficients('refitted')).encode()):08x}"
 
 N_ALONG, N_ACROSS = 48, 16
 ALONG_SCALE, ACROSS_SCALE = 1.2, 0.4  # deg

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from modelcli.kernel import clamp, f32, fast_exp, hot, inlined
-from modelcli.likelihood.block import ACROSS, ALONG, MU, ROW, SCRATCH, SLOPE, X, Y
 from modelcli.templates.bank import N_NODES, Templates
+from modelcli.templates.block import ACROSS, ALONG, MU, ROW, SCRATCH, SLOPE, X, Y
 from modelcli.templates.grid import (
     ACROSS_LAST,
     ACROSS_SCALE,
@@ -134,4 +134,3 @@ def sample(sheet: np.ndarray, place: Placement, block: np.ndarray, count: int) -
         block[SLOPE + i], block[SLOPE + ROW + i] = -by_along, -by_across
         block[SLOPE + 2 * ROW + i] = by_along * across - by_across * (along + anchor)
         block[SLOPE + 3 * ROW + i] -= by_along * f32(ANCHOR_SLOPE)
-        block[SLOPE + 6 * ROW + i] = f32(1)

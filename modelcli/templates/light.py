@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelcli.instrument.description import TelescopeType
 from modelcli.kernel import f32, kernel
-from modelcli.shower.coefficients import Coefficients
-from modelcli.templates.gate import N_TIMES, TIME_STEP, gate_acceptance
+from modelcli.templates.gate import N_TIMES, TIME_STEP
 from modelcli.templates.particles import Particles, Points
 
 PIXEL = 0.01  # deg
@@ -90,13 +88,11 @@ def _collect(
                 images[int(along), int(across), ring] += weight * acceptance[ring, time]
 
 
-def find_gate(
-    particles: Particles, points: Points, rings: Rings, telescope: TelescopeType, k: Coefficients, images: np.ndarray
-) -> np.ndarray:
-    """The share of light that the gate keeps, by ring and arrival time. `images` gives the window, and is unchanged."""
+def arrival_times(particles: Particles, points: Points, rings: Rings, images: np.ndarray) -> np.ndarray:
+    """The light by ring and arrival time, in p.e. `images` gives the window, and is unchanged."""
     arrivals, count = np.zeros((len(rings.impact), N_TIMES), np.float32), max(len(points.u) // TIMING_SHARE, 1)
     _collect(particles, points, count, rings, 0.0, np.zeros_like(arrivals), arrivals, images)
-    return gate_acceptance(arrivals * (len(points.u) / count), telescope, k)
+    return arrivals * (len(points.u) / count)
 
 
 def add_light(

@@ -101,11 +101,12 @@ def shower_particles(points: Points, air: Air, energy: float, first_depth: float
     count = per_draw.ravel()[row[points.depth_quantile] * per_draw.shape[1] + points.band] * points.weight
 
     age = at_points(np.minimum(shower_age(drawn, energy, k), MAX_AGE))
-    w = points.u * mean_reduced_angle(points.energy_mev, age, k) * along(magnetic_widening(air.bending, k))
-    cosine = cosine_to_axis(w, points.energy_mev)
+    w = points.u * mean_reduced_angle(points.energy_mev, age, k)
+    widening = magnetic_widening(along(air.bending), points.energy_mev, k)
+    cosine = cosine_to_axis(w * widening, points.energy_mev)
     forward = cosine > MIN_COSINE
     cosine = np.maximum(cosine, np.float32(MIN_COSINE))
-    mean_x, sigma_x, sigma_y = offset_moments(w, age, points.energy_mev, k)
+    mean_x, sigma_x, sigma_y = offset_moments(w * widening ** k.magnetic_offset[0], age, points.energy_mev, k)
     x, y, metres = mean_x + sigma_x * points.x_reduced, sigma_y * points.y_reduced, along(air.metres_per_gram)
     angle_squared = _cherenkov_angle_squared(along(air.refractivity), points.energy_mev)
     return Particles(

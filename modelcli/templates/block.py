@@ -8,8 +8,7 @@ import itertools
 
 BLOCK = 256  # pixels
 ROW = BLOCK + 8  # not a power of two, which would put all rows in the same cache sets
-N_LOCAL = 7  # what one image depends on: see fit/geometry.py
-N_INPUTS, N_HIDDEN, N_OUTPUTS = 6, 12, 4  # the network of likelihood/showers.py
+N_LOCAL = 6  # what one image depends on: see fit/geometry.py
 
 _rows = itertools.count()
 
@@ -19,22 +18,24 @@ def _row(count: int = 1) -> int:
 
 
 # What was measured.
-X, Y = _row(), _row()  # deg, in the plane tangent to the pointing
 CHARGE = _row()  # p.e., less the pedestal's offset
 NOISE = _row()  # σp², with the low gain's noise where that was used
 SPREAD = _row()  # σγ²
 PIXEL = _row()  # the pixel's index in its camera
 
-# The shape of the learned density, set between the stages of a fit.
-PIVOT, LOG_CHARGE, LINEAR, QUADRATIC, SKEW, TAIL, CONSTANT = (_row() for _ in range(7))
-
 # The model at the present parameters.
 ALONG, ACROSS = _row(), _row()  # deg, in the template's frame
 MU = _row()  # p.e.
 SLOPE = _row(N_LOCAL)  # d ln μ by each local parameter
+SCORE, INFORMATION = _row(), _row()  # half the derivative of TERM by ln μ, and the Fisher information on ln μ
 
-# -2 ln P, half its derivative by ln μ, and the Fisher information on ln μ.
-TERM, SCORE, INFORMATION = _row(), _row(), _row()
+N_KEPT = INFORMATION // ROW + 1  # the rows so far can be kept after a fit, as columns of a table of pixels
 
-SCRATCH = _row(N_INPUTS + N_HIDDEN + N_OUTPUTS)
+TERM = _row()  # -2 ln P
+X, Y = _row(), _row()  # deg, in the plane tangent to the pointing
+
+# The shape of the learned density, set between the stages of a fit.
+PIVOT, LOG_CHARGE, LINEAR, QUADRATIC, SKEW, TAIL, CONSTANT = (_row() for _ in range(7))
+
+SCRATCH = _row(22)  # for any kernel's intermediate results
 BLOCK_SIZE = _row()
