@@ -1,3 +1,39 @@
-"""Model Analysis of air-shower images from Cherenkov telescopes."""
+"""Model Analysis of air-shower images from Cherenkov telescopes.
+
+The names in `__all__` are the public API, which docs/api.md describes. All else is private.
+"""
+
+import importlib
+from typing import Any
 
 __version__ = "0.1.0"
+
+# Imported on first use, so that the command line starts quickly.
+_HOMES = {
+    "InputError": "errors",
+    "Status": "fit.status",
+    "load_config": "config.load",
+    "load_model": "stages.workspace",
+    "fit_event": "stages.notebook",
+    "read_events": "stages.notebook",
+    "open_run": "io.runs",
+    "write_run": "io.run_arrays",
+    "BatchOptions": "batch.stage",
+    "gen_templates": "stages.gen_templates",
+    "calib_likelihood": "stages.calibrate",
+    "calib_goodness": "stages.calibrate",
+    "reconstruct": "stages.reconstruct",
+    "select": "stages.select",
+    "convert": "stages.convert",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,65 @@
+import dataclasses
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+import modelcli
+from tests.harness import REPOSITORY
+
+MANUAL = (REPOSITORY / "docs" / "api.md").read_text()
+
+
+def test_the_manual_lists_exactly_the_public_names():
+    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", MANUAL, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)[(`]", first_cells)) == set(modelcli.__all__)
+    assert [getattr(modelcli, name).__name__ for name in modelcli.__all__] == modelcli.__all__
+
+
+@pytest.fixture
+def notebook(work, tmp_path, monkeypatch):
+    """The variables that the manual's example leaves."""
+    for name, folder in (("examples", REPOSITORY / "examples"), ("work", work)):
+        (tmp_path / name).symlink_to(folder)
+    monkeypatch.chdir(tmp_path)
+    variables = {}
+    exec(re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1], variables)  # noqa: S102
+    return variables
+
+
+def test_the_example_finds_the_simulated_shower_as_reconstruct_does(notebook):
+    fit, events, i = (notebook[name] for name in ("fit", "events", "i"))
+    assert fit["status"] is modelcli.Status.GOOD
+    assert fit["energy"] == pytest.approx(events["true_energy"][i], rel=0.3)
+    assert fit["alt"] == pytest.approx(events["true_alt"][i], abs=0.15)
+    assert list(notebook["residuals"]) == list(events["tel_id"][i])
+    assert sum(np.square(r).sum() for r in notebook["residuals"].values()) < 0.3 * np.square(events["charge"][i]).sum()
+
+    [outcome] = modelcli.reconstruct(modelcli.load_config("std.yaml"), ["examples/simulation/gamma.root"])
+    reco = modelcli.read_events(outcome.output)
+    for name in ("alt", "az", "energy", "shower_goodness"):
+        assert fit[name] == pytest.approx(reco[name][i], rel=1e-4)
+
+
+def test_one_image_gives_a_status_and_a_wrong_one_an_error(notebook):
+    model, images = notebook["model"], notebook["images"]
+    rest = {"pointing_alt": 70, "pointing_az": 180} | {name: notebook[name] for name in ("telescopes", "pedestals")}
+    tel_id = next(iter(images))
+    fit = modelcli.fit_event(model, {tel_id: images[tel_id]}, **rest)
+    assert (fit["status"], fit["model_images"]) == (modelcli.Status.TOO_FEW_TELESCOPES, {})
+    assert np.isnan(fit["energy"])
+    with pytest.raises(modelcli.InputError, match="959 charges"):
+        modelcli.fit_event(model, {tel_id: images[tel_id][1:]}, **rest)
+
+
+def test_the_real_fit_is_the_same_for_any_jobs_and_batch_size(work, examples, tmp_path, monkeypatch):
+    config = dataclasses.replace(modelcli.load_config("std.yaml"), work=work, out=tmp_path / "shared")
+    run = shutil.copy(examples[0], tmp_path)
+    monkeypatch.setattr("modelcli.batch.runner._LEAST_PIECE", 300_000)
+    [shared] = modelcli.reconstruct(config, [run], modelcli.BatchOptions(jobs=2))
+    monkeypatch.setattr("modelcli.stages.reconstruct._BATCH_PIXELS", 1)
+    [alone] = modelcli.reconstruct(dataclasses.replace(config, out=tmp_path / "alone"), [run])
+    expected = modelcli.read_events(alone.output)
+    assert np.sum(expected["status"] == 0) > 50
+    np.testing.assert_equal(modelcli.read_events(shared.output), expected)
