@@ -93,10 +93,9 @@ def test_100_gev_gamma_rays_in_four_lsts(reference, tmp_path):
     assert np.count_nonzero(distance(found, found) < 0.2) >= 3
 
 
-def test_a_line_of_hess_telescopes_at_the_zenith(reference, tmp_path):
+def test_a_line_of_hess_telescopes_at_the_zenith(reference, work, tmp_path):
     run = reference / "public/gamma_HESS_example.simhess.gz"
-    options = prepare(tmp_path, run, (0, 10), (0.25, 4, 5))
-    found, _ = reconstruct(run, tmp_path, *options, "--optical-efficiency", 0.7)
+    found, _ = reconstruct(run, tmp_path, "--work", work, "--instrument", run, "--optical-efficiency", 0.7)
     assert found["status"].tolist() == [0] * 10
     assert np.median(found["energy"]) == pytest.approx(1, abs=0.2)
     assert np.median(distance(found, found)) < 0.05

@@ -96,8 +96,8 @@ def _outside_images(telescope: Telescope, by_pixel: np.ndarray, known: np.ndarra
 
 def _rough_pedestal(by_pixel: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
     """Centre and width of each pixel and of the camera, from the lower half of the charges, which light spares."""
-    values = by_pixel[known]
-    low, level = np.quantile(values[:: 1 + len(values) // 20_000], [0.1587, 0.5])
+    some = np.flatnonzero(known.any(axis=0))[:: 1 + np.count_nonzero(known) // 20_000]
+    low, level = np.quantile(by_pixel[:, some][known[:, some]], [0.1587, 0.5])
     noise = max(float(level - low), MIN_SIGMA_P)
     count = known.sum(axis=1)
     ordered, pixel = np.sort(by_pixel, axis=1), np.arange(len(known))

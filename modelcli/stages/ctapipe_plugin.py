@@ -94,15 +94,18 @@ class ModelReconstructor(Reconstructor):
         row = {key: values[0] for key, values in fitted.items() if not key.startswith("tel_")}
         is_valid = bool(row["status"] == Status.GOOD)
         common = {"prefix": name, "is_valid": is_valid, "telescopes": tel_ids if is_valid else []}
-        goodness, error = float(row["shower_goodness"]), float(row["direction_error"]) * u.deg
+        goodness = float(row["shower_goodness"])
+        alt_error, sideways_error, x_error, y_error = np.sqrt(np.diag(row["covariance"])[:4]).tolist()
         event.dl2.stereo.geometry[name] = containers.ReconstructedGeometryContainer(
             alt=float(row["alt"]) * u.deg,
             az=float(row["az"]) * u.deg,
-            alt_uncert=error,
-            az_uncert=error / np.cos(np.radians(float(row["alt"]))),
-            ang_distance_uncert=_RADIUS_68 * error,
+            alt_uncert=alt_error * u.deg,
+            az_uncert=sideways_error * u.deg / np.cos(np.radians(float(row["alt"]))),
+            ang_distance_uncert=_RADIUS_68 * float(row["direction_error"]) * u.deg,
             core_x=float(row["core_x"]) * u.m,
             core_y=float(row["core_y"]) * u.m,
+            core_uncert_x=x_error * u.m,
+            core_uncert_y=y_error * u.m,
             average_intensity=float(fitted["tel_amplitude"].mean()) if is_valid else np.nan,
             goodness_of_fit=goodness,
             **common,
