@@ -40,10 +40,11 @@ def outputs(outcomes: list[Outcome]) -> list[Path]:
 
 
 def typical_event(selected: Path) -> int:
-    """Chosen by its energy, not by how well it is fitted: the event in four cameras nearest to 1 TeV."""
+    """Not chosen by how well it is fitted: the one nearest to 1 TeV that fell by the array and is in four cameras."""
     with open_results(selected, "selected") as results:
-        events = results.read(["event_id", "n_tels", "true_energy"])
-    distance = np.where(events["n_tels"] == 4, np.abs(np.log(events["true_energy"])), np.inf)
+        events = results.read(["event_id", "n_tels", "true_energy", "true_core_x", "true_core_y"])
+    close = (events["n_tels"] == 4) & (np.hypot(events["true_core_x"], events["true_core_y"]) < 150)
+    distance = np.where(close, np.abs(np.log(events["true_energy"])), np.inf)
     return int(events["event_id"][np.argmin(distance)])
 
 
@@ -85,7 +86,7 @@ def resolution_figure(ours: dict[str, Path], peers: dict) -> Figure:
 def shrink(source: Path, target: Path) -> None:
     """A palette makes the file a third of the size."""
     with Image.open(source) as picture:
-        picture.convert("RGB").quantize(255, dither=Image.Dither.NONE).save(target, optimize=True)
+        picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1).save(target, optimize=True)
     print(f"{target}: {target.stat().st_size // 1000} kB")
 
 

@@ -98,14 +98,14 @@ def simulation(
     goodness = rng.normal(0, 1, n) if particle != 2212 else np.where(rng.random(n) < 0.1, 0.0, 3.0)
     events = _showers(rng, seen, goodness)
     radius, angle = viewcone * np.sqrt(rng.random(n)), rng.uniform(0, 2 * np.pi, n)
-    source_alt = 90 - zenith - offset
+    source_alt, pointing_alt = 90 - zenith, 90 - zenith + offset
     events["true_az"], events["true_alt"] = moved(180.0, source_alt, radius * np.cos(angle), radius * np.sin(angle))
     events["az"], events["alt"] = moved(events["true_az"], events["true_alt"], *rng.normal(0, PSF, (2, n)))
     events["true_particle"] = np.full(n, particle)
     time = events["time"] = START + np.linspace(0, 10, n)
-    events["pointing_alt"], events["pointing_az"] = np.full(n, 90.0 - zenith), np.full(n, 180.0)
+    events["pointing_alt"], events["pointing_az"] = np.full(n, pointing_alt), np.full(n, 180.0)
     events["ra"], events["dec"] = altaz_to_icrs(SITE, time, events["alt"], events["az"])
-    events["pointing_ra"], events["pointing_dec"] = altaz_to_icrs(SITE, time, 90 - zenith, 180.0)
+    events["pointing_ra"], events["pointing_dec"] = altaz_to_icrs(SITE, time, pointing_alt, 180.0)
     sim = Simulation(n_thrown, *energy, -1.5, CORE_RADIUS, viewcone, source_alt, 180.0)
     return _selected(folder, RunSummary(run_id, SITE, START, START + 10, 10.0, np.nan, np.nan, sim, ()), events, **more)
 

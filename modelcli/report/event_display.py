@@ -138,7 +138,7 @@ def _write_numbers(axes: Axes, fit: Values, truth: Values) -> None:
         rows.append([label, *(format(value, spec) if np.isfinite(value) else "" for value in values)])
     for i, row in enumerate(rows):
         for x, align, cell in zip(
-            (-0.2, 0.66, 1.0), ("left", "right", "right"), row if truth else row[:2], strict=False
+            (-0.2, 0.62, 0.94), ("left", "right", "right"), row if truth else row[:2], strict=False
         ):
             axes.text(x, 0.92 - i / 8, cell, ha=align, fontsize=9, weight="normal" if i else "bold", in_layout=False)
     if status != Status.GOOD:

@@ -119,11 +119,14 @@ def _draw(section: Section, sky: Field, excess: Excess, counts: Distributions, s
         figure = sky_plots.excess_and_background_plot(
             counts.goodness, "ShowerGoodness (σ)", [cuts["max_shower_goodness"]]
         )
-        caption = "After the shape cuts and θ². The outer bins hold what lies beyond them."
+        caption = (
+            "After the shape cuts. The excess is on less off; the background is from the whole field outside the "
+            "masks. The outer bins hold what lies beyond them."
+        )
         section.plots.append(Plot.of(figure, "ShowerGoodness", caption))
         limits = [cuts["min_first_depth"], cuts["max_first_depth"]]
         figure = sky_plots.excess_and_background_plot(counts.depth, "First interaction (radiation lengths)", limits)
-        caption = "After the shape cuts, θ² and the cut against hadrons, but before any cut on depth."
+        caption = "Likewise, after the cut against hadrons too, but before any cut on depth."
         section.plots.append(Plot.of(figure, "Depth of the first interaction", caption))
 
 
@@ -138,11 +141,12 @@ def _map_plots(sky_map: SkyMap, sky: Field) -> list[Plot]:
     if len(away):
         spread = f"Away from sources the mean is {away.mean():+.2f} and the width {away.std():.2f}; "
         expected = np.nanmedian(sky_map.background[sky_map.clear & np.isfinite(sky_map.significance)])
-        spread += (
-            "a good background model gives 0 and 1."
-            if expected >= _GAUSSIAN_FROM
-            else f"with only {expected:.2g} background events in a circle, expect no Gaussian."
-        )
+        if expected >= _GAUSSIAN_FROM:
+            spread += "a good background model gives 0 and 1."
+        else:
+            spread += f"with only {expected:.2g} background events in a circle, expect no Gaussian."
+        if expected < 1:
+            caption += " The background is so sparse that two or three events make a spot, which is no source."
     return [
         Plot.of(sky_plots.map_plot(sky_map, sky), "Significance map", caption),
         Plot.of(sky_plots.significance_plot(sky_map), "Significance distribution", spread),

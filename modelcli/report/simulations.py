@@ -1,6 +1,7 @@
 """The report's answer and section for simulated runs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from modelcli.config.science import ScienceSettings
 from modelcli.report import simulation_plots as plots
 from modelcli.report.observations import cut_flow_table
 from modelcli.report.page import Answer, Plot, Section
-from modelcli.science.performance import MIN_EVENTS, Resolution, measure_acceptance, measure_resolution
-from modelcli.science.responses import gamma_response
+from modelcli.science.performance import ENERGY_BINS, MIN_EVENTS, Resolution, measure_acceptance, measure_resolution
+from modelcli.science.responses import gamma_response, log_edges
 from modelcli.science.runs import SelectedRun
 from modelcli.science.thrown import GAMMA, PROTON, split_by_zenith, why_unusable, zenith_of
 
@@ -38,16 +39,17 @@ def describe_simulations(
         if (reason := why_unusable(run))
     )
     protons = [run for run in runs if run.particles == (PROTON,) and not why_unusable(run)]
+    coarse = replace(settings, true_energy=ENERGY_BINS)
     responses, pairs = {}, {}
     for label, group in groups.items():
         if not (usable := [run for run in group if not why_unusable(run)]):
             continue
-        if (response := gamma_response(usable, settings, point_like=True)).counts.any():
+        if (response := gamma_response(usable, coarse, point_like=True)).counts.any():
             responses[label] = response
         near = [run for run in protons if abs(zenith_of(run) - zenith_of(group[0])) <= settings.zenith_tolerance]
         if (rejected := measure_acceptance(near)) and (kept := measure_acceptance(usable)):
             pairs[label] = kept, rejected
-    resolutions = {label: measure_resolution(group) for label, group in groups.items()}
+    resolutions = {label: measure_resolution(group, log_edges(ENERGY_BINS)) for label, group in groups.items()}
 
     if responses:
         caption = "After all cuts, θ² included. Errors take events as independent, even where showers are reused."

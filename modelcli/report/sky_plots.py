@@ -66,12 +66,12 @@ def significance_plot(sky_map: SkyMap) -> Figure:
 def excess_and_background_plot(counts: OnOffHistogram, x_label: str, cuts: list[float | None]) -> Figure:
     """Each scaled to a sum of one, if it has the events for it."""
     figure, axes = panel(x_label, "Share of the events per bin")
-    if (total := counts.background.sum()) > 0:
-        label = f"Background ({total:.3g} events)"
-        axes.stairs(counts.background / total, counts.edges, fill=True, color=VERMILION, alpha=0.45, label=label)
+    if (total := counts.field.sum()) > 0:
+        label = f"Background ({total:,.0f} events)"
+        axes.stairs(counts.field / total, counts.edges, fill=True, color=VERMILION, alpha=0.45, label=label)
     if (total := counts.excess.sum()) > 2 * np.sqrt((counts.excess_error**2).sum()):
         share, error = counts.excess / total, counts.excess_error / total
-        axes.errorbar(centres(counts.edges), share, error, fmt="o", color=BLUE, label=f"Excess ({total:.0f} events)")
+        axes.errorbar(centres(counts.edges), share, error, fmt="o", color=BLUE, label=f"Excess ({total:,.0f} events)")
     else:
         axes.plot([], [], " ", label="No excess above 2σ to draw")
     for i, cut in enumerate(cut for cut in cuts if cut is not None):

@@ -5,22 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelcli.config.science import ScienceSettings
+from modelcli.instrument.sphere import separation
 from modelcli.science.excess import Excess, Field, off_regions
-from modelcli.science.regions import on_region
+from modelcli.science.regions import is_clear, on_region
 from modelcli.science.statistics import clipped
 
-GOODNESS_EDGES = np.linspace(-3, 6, 31)
+GOODNESS_EDGES = np.linspace(-3, 12, 46)
 DEPTH_EDGES = np.linspace(-3, 8, 23)
 _THETA2_REACH = 6  # times the cut: regions so wide still fit around a wobble of 0.5°
 _CANDIDATE_COLUMNS = ["ra", "dec", "selected", "hadron_like", "shower_goodness", "first_depth"]
 
 
 class OnOffHistogram:
-    """Counts on the source, and the background that the off regions predict there."""
+    """Counts on the source, and the background that the off regions predict there.
+
+    `field` is for the counts away from all sources, which give the background's shape with many more events.
+    """
 
     def __init__(self, edges: np.ndarray) -> None:
         self.edges = edges
-        self.on, self.background, self.background_variance = np.zeros((3, len(edges) - 1))
+        self.on, self.background, self.background_variance, self.field = np.zeros((4, len(edges) - 1))
 
     def fill(self, on: np.ndarray, off: np.ndarray, alpha: float) -> None:
         n_off = np.histogram(off, self.edges)[0]
@@ -66,8 +70,10 @@ def fill_distributions(sky: Field, excess: Excess, settings: ScienceSettings) ->
                 kept = ra[selected], dec[selected]
                 theta2.fill(on.theta2(*kept), wide.theta2(*kept), 1 / len(wide))
             is_on, is_off, gamma_like = on.contains(ra, dec), off.contains(ra, dec), ~batch["hadron_like"]
-            values = clipped(batch["shower_goodness"], GOODNESS_EDGES)
-            goodness.fill(values[is_on], values[is_off], row.counts.alpha)
-            values = clipped(batch["first_depth"], DEPTH_EDGES)
-            depth.fill(values[is_on & gamma_like], values[is_off & gamma_like], row.counts.alpha)
+            in_field = separation(row.pointing.ra, row.pointing.dec, ra, dec) < settings.max_offset
+            in_field &= is_clear(ra, dec, sky.exclusions) & ~is_on
+            for counts, name, rows in ((goodness, "shower_goodness", True), (depth, "first_depth", gamma_like)):
+                values = clipped(batch[name], counts.edges)
+                counts.fill(values[is_on & rows], values[is_off & rows], row.counts.alpha)
+                counts.field += np.histogram(values[in_field & rows], counts.edges)[0]
     return Distributions(theta2, theta2_runs, goodness, depth)

@@ -13,6 +13,7 @@ from modelcli.science.runs import MAX_WANDER, Pointing, SelectedRun
 from modelcli.science.statistics import OnOff, stack
 
 DETECTION = 5.0  # σ
+_FEW_EVENTS = 10
 _SAME_TARGET = 0.01  # deg
 _MAX_TARGET_OFFSET = 10.0  # deg: beyond the field of any Cherenkov camera
 
@@ -110,7 +111,10 @@ def measure_excess(sky: Field, settings: ScienceSettings) -> Excess:
         return Excess(sky.target, rows)
     total = stack(counted)
     centroid = find_centroid(sky.target, near) if total.significance >= DETECTION else None
-    return Excess(sky.target, rows, total, centroid, _neighbours(sky.target, sky.exclusions, on))
+    notes = _neighbours(sky.target, sky.exclusions, on)
+    if total.n_on < _FEW_EVENTS and total.significance > 2:
+        notes.append(f"with only {total.n_on} on event(s), Li & Ma's formula overstates the significance")
+    return Excess(sky.target, rows, total, centroid, notes)
 
 
 def _obstacle(pointing: Pointing, on: Regions, off: Regions, settings: ScienceSettings) -> str:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modelcli.config.model import Span
 from modelcli.instrument.sphere import to_plane
 from modelcli.science.runs import SelectedRun
 from modelcli.science.statistics import clipped, quantile
 
-ENERGY_EDGES = np.geomspace(0.01, 1000, 21)  # TeV
+ENERGY_BINS = Span(0.01, 1000.0, 21)  # TeV
 PULL_EDGES = np.linspace(-8, 8, 321)
 MIN_EVENTS = 10
 # For each variable that can be cut on: its bins, and whether gamma rays lie low.
@@ -37,7 +38,7 @@ class Resolution:
     pulls: dict[str, np.ndarray]  # counts on PULL_EDGES, for "direction" (both axes) and "energy"
 
 
-def measure_resolution(runs: Sequence[SelectedRun], energy_edges: np.ndarray = ENERGY_EDGES) -> Resolution:
+def measure_resolution(runs: Sequence[SelectedRun], energy_edges: np.ndarray) -> Resolution:
     misses = {name: np.zeros((len(energy_edges) - 1, len(edges) - 1)) for name, edges in _EDGES.items()}
     pulls = {name: np.zeros(len(PULL_EDGES) - 1) for name in ("direction", "energy")}
     for run in runs:

@@ -49,7 +49,9 @@ def split_by_zenith(runs: Sequence[SelectedRun]) -> list[list[SelectedRun]]:
 
 
 def zenith_of(run: SelectedRun) -> float:
-    return run.pointings[0].zenith
+    """That of the showers, where the run states it; else that of the pointing."""
+    stated = 90 - run.simulation.source_alt if run.simulation else np.nan
+    return stated if np.isfinite(stated) else run.pointings[0].zenith
 
 
 @dataclass(frozen=True)

@@ -55,4 +55,5 @@ def test_the_excess_has_the_distributions_of_the_gamma_rays(sky):
     assert found.goodness.excess.sum() == pytest.approx(n_gammas * synthetic.IN_THETA2_CUT, rel=0.1)
     hadron_like = centres(found.goodness.edges) > 3
     assert abs(found.goodness.excess[hadron_like].sum()) < 0.15 * found.goodness.on[hadron_like].sum()
+    assert found.goodness.field[hadron_like].sum() > 2 * found.goodness.field[~hadron_like].sum()
     assert np.average(centres(found.depth.edges), weights=found.depth.excess) == pytest.approx(1.5, abs=0.1)

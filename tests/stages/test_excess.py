@@ -160,6 +160,11 @@ def test_an_empty_run_is_named_and_adds_nothing(tmp_path, wobble):
     assert "no events" in refusal(empty)
 
 
+def test_a_handful_of_events_draws_a_warning(tmp_path, wobble):
+    assert "overstates" in modelana("excess", observation(tmp_path, 1, sources=[(TARGET, 9)], n_background=0)).stderr
+    assert modelana("excess", wobble[0]).stderr == ""
+
+
 def test_uncalibrated_inputs_are_called_so(tmp_path):
     run = observation(tmp_path, 1, n_background=0, calibrated=False)
     assert "uncalibrated" in modelana("excess", run).stdout
