@@ -7,3 +7,8 @@ class InputError(Exception):
 
 class NotPrepared(InputError):
     """The work folder lacks something, and the message ends in the command that makes it."""
+
+
+def describe_fault(error: Exception) -> str:
+    """The line for any other exception."""
+    return f"a fault in modelana ({type(error).__name__}: {error}); --verbose shows where"

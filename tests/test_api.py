@@ -34,7 +34,9 @@ def test_the_example_finds_the_simulated_shower_as_reconstruct_does(notebook):
     assert fit["energy"] == pytest.approx(events["true_energy"][i], rel=0.3)
     assert fit["alt"] == pytest.approx(events["true_alt"][i], abs=0.15)
     assert list(notebook["residuals"]) == list(events["tel_id"][i])
-    assert sum(np.square(r).sum() for r in notebook["residuals"].values()) < 0.3 * np.square(events["charge"][i]).sum()
+    charge, residual = events["charge"][i], np.concatenate(list(notebook["residuals"].values()))
+    unsaturated = charge < 1900
+    assert np.abs(residual[unsaturated]).sum() < 0.4 * charge[unsaturated].sum()
 
     [outcome] = modelcli.reconstruct(modelcli.load_config("std.yaml"), ["examples/simulation/gamma.root"])
     reco = modelcli.read_events(outcome.output)

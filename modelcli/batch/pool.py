@@ -9,7 +9,7 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from modelcli.errors import InputError
+from modelcli.errors import InputError, describe_fault
 
 Task = Callable[[], Any]  # a module-level function, or a functools.partial of one on paths and settings
 
@@ -41,10 +41,12 @@ def attempt(task: Task) -> Any:
     """The task's value, or its `Failure`."""
     try:
         return task()
-    except InputError as error:
+    except (InputError, OSError) as error:
         return Failure(str(error))
+    except MemoryError:
+        return Failure("out of memory; use fewer --jobs")
     except Exception as error:
-        return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+        return Failure(describe_fault(error), traceback.format_exc())
 
 
 class InlinePool:

@@ -1,5 +1,6 @@
 """The `modelana` command. Each subcommand is the `command` of a module here, imported only when it is called."""
 
+import gc
 import importlib
 import io
 import logging
@@ -13,7 +14,7 @@ import click
 from modelcli import __version__
 from modelcli.cli import logs
 from modelcli.cli.exits import Exit, stop_on_signals
-from modelcli.errors import InputError
+from modelcli.errors import InputError, describe_fault
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ COMMANDS = {
     "config": "Write a commented config to start from.",
     "completion": "Print the script for shell completion.",
 }
+_START_UP_OBJECTS = 300_000
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMEXPR_NUM_THREADS", "BLOSC_NTHREADS")
 
 
@@ -60,7 +62,7 @@ class _Subcommands(click.Group):
             log.error("%s", error)
             ctx.exit(Exit.BAD_INPUT)
         except Exception as error:
-            log.error("a fault in modelana (%s: %s); --verbose shows where", type(error).__name__, error)
+            log.error("%s", describe_fault(error))
             log.debug("%s", traceback.format_exc())
             ctx.exit(Exit.INTERNAL)
 
@@ -81,12 +83,29 @@ def cli() -> None:
     """Model Analysis of air-shower images from Cherenkov telescopes (de Naurois & Rolland 2009)."""
 
 
+def _put_off_first_collection() -> None:
+    """Importing uproot and numba makes many objects and no garbage; searching them costs a sixth of the start-up."""
+    usual = gc.get_threshold()
+
+    def resume(phase: str, _: dict[str, int]) -> None:
+        if phase == "stop":
+            gc.callbacks.remove(resume)
+            gc.set_threshold(*usual)
+
+    gc.callbacks.append(resume)
+    gc.set_threshold(_START_UP_OBJECTS)
+
+
 def main() -> None:
     stop_on_signals()
+    _put_off_first_collection()
     # Work is shared among processes. Thread pools would fight them for the cores, and forbid a fork.
     for name in _THREAD_LIMITS:
         os.environ[name] = "1"
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # cron may have no locale that can spell θ²
-    cli(prog_name="modelana")
+    try:
+        cli(prog_name="modelana")
+    finally:
+        gc.freeze()  # spares a last search for garbage, which takes 0.2 s once numba is loaded

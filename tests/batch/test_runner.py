@@ -77,7 +77,7 @@ def test_each_bad_input_fails_alone_and_an_earlier_result_stays():
     Path("folder").mkdir()
     sources = [put("a.root", "corrupt"), Path("absent"), Path("folder"), put("fault", ""), put("g", "growing")]
     *failed, last = run(*sources, put("z.root", "last"))
-    causes = ["is corrupt", "cannot be read", "is a folder", "ZeroDivisionError", "changed while"]
+    causes = ["is corrupt", "cannot be read", "is a folder", "a fault in modelana (ZeroDivisionError", "changed while"]
     for outcome, source, cause in zip(failed, sources, causes, strict=True):
         assert outcome.state is State.FAILED
         assert outcome.error.startswith(f"{source}: {cause}")
