@@ -21,8 +21,12 @@ FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 f32: Callable[[Any], Any] = np.float32
 
 
-def _compiled(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(fastmath=FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    options |= {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
     if hasattr(dispatcher, "get_call_template"):  # not under NUMBA_DISABLE_JIT
         # numba would compile a kernel and all below it anew for each constant that it is called with.
         template = dispatcher.get_call_template
@@ -75,7 +79,7 @@ def fast_log(x: Any) -> Any:
     return f32(np.int32(bits >> np.int32(23))) * f32(0.6931471805599453) + series
 
 
-@numba.extending.intrinsic
+@intrinsic
 def _read_cycle_counter(_: Any) -> Any:
     def generate(context: Any, builder: Any, *_: Any) -> Any:
         kind = ir.FunctionType(ir.IntType(64), [])

@@ -98,14 +98,17 @@ def coarse(images: np.ndarray) -> np.ndarray:
     return cells / cells.sum(axis=(1, 2), keepdims=True)
 
 
-def residuals(cases: list[Case], k: Coefficients, particles: int) -> np.ndarray:
+def residuals(cases: list[Case], k: Coefficients, particles: int, strictness: float) -> np.ndarray:
+    """`strictness` adds weight to the worst moments, so that the largest differences shrink, not only the typical."""
     parts = []
     for case, (images, in_gate) in zip(cases, model_images(cases, k, particles), strict=True):
         trust = np.where(case.impact > 300, 0.4, 1.0)
         error = np.hypot(0.012, np.outer([1.0, 0.4, 0.3, 0.3], case.amplitude_error))
         shape = np.log((coarse(images) + 3e-4) / (coarse(case.images) + 3e-4)) * (coarse(case.images) + 3e-4) ** 0.25
+        miss = np.log(moments(images) / moments(case.images))
+        worst = strictness * (miss / np.maximum(0.04, 0.8 * case.amplitude_error)) ** 3 * (case.impact <= 300)
         parts += [
-            (np.log(moments(images) / moments(case.images)) / error * trust).ravel(),
+            (miss / error * trust + worst).ravel(),
             (shape * (trust / np.hypot(0.15, case.amplitude_error))[:, None, None]).ravel(),
             (in_gate - case.in_gate) / 0.012 * trust,
         ]
@@ -118,7 +121,7 @@ def from_vector(vector: np.ndarray) -> Coefficients:
     return Coefficients(**{name: tuple(piece.tolist()) for name, piece in zip(sizes, pieces, strict=True)})
 
 
-def refit(cases: list[Case], iterations: int, particles: int) -> Coefficients:
+def refit(cases: list[Case], schedule: list[float], particles: int) -> Coefficients:
     """Levenberg-Marquardt on the logarithm of each coefficient, which is held loosely to its printed value.
 
     Five kinds of shower cannot fix some eighty numbers; the pull keeps the model sound at other energies and angles.
@@ -129,17 +132,22 @@ def refit(cases: list[Case], iterations: int, particles: int) -> Coefficients:
     # Long trial steps rise above the sampling noise. The counts depend exponentially on theirs, which are shorter.
     step = np.concatenate([np.full(len(v), 0.06 if n.startswith("count") else 0.25) for n, v in vars(start).items()])
 
-    def misfit(x: np.ndarray) -> np.ndarray:
-        return np.concatenate([residuals(cases, from_vector(printed * np.exp(x)), particles), x / leeway])
+    def misfit(x: np.ndarray, strictness: float) -> np.ndarray:
+        return np.concatenate([residuals(cases, from_vector(printed * np.exp(x)), particles, strictness), x / leeway])
 
     x = np.zeros(len(printed))
-    now = misfit(x)
-    for _ in range(iterations):
-        jacobian = np.transpose([(misfit(x + dx) - misfit(x - dx)) / (2 * dx.sum()) for dx in np.diag(step)])
+    for strictness in schedule:
+        now = misfit(x, strictness)
+        jacobian = np.transpose(
+            [(misfit(x + dx, strictness) - misfit(x - dx, strictness)) / (2 * dx.sum()) for dx in np.diag(step)]
+        )
         curvature, gradient = jacobian.T @ jacobian, jacobian.T @ now
         moves = [np.linalg.solve(curvature + np.diag(d / leeway**2), gradient) for d in (0, 10, 100, 1000)]
         trials = [x - length * move for move in moves for length in (0.4, 1.0, 2.0)]
-        x, now = min([(x, now), *((t, misfit(t)) for t in trials)], key=lambda t: np.nan_to_num(t[1] @ t[1], nan=1e30))
+        x, now = min(
+            [(x, now), *((t, misfit(t, strictness)) for t in trials)],
+            key=lambda t: np.nan_to_num(t[1] @ t[1], nan=1e30),
+        )
         click.echo(f"chi2 {now @ now:.0f}")
     return from_vector(np.array([float(f"{value:.5g}") for value in printed * np.exp(x)]))
 
@@ -167,7 +175,7 @@ def plot(cases: list[Case], k: Coefficients, path: Path) -> None:
 def main(mean_images: Path, fit: bool, coefficients: str, picture: Path | None) -> None:
     cases = read_cases(mean_images)
     if fit:
-        fitted = dataclasses.asdict(refit(cases, iterations=7, particles=1 << 16))
+        fitted = dataclasses.asdict(refit(cases, schedule=[0, 0, 0, 2, 2, 4, 4, 4], particles=1 << 16))
         rows = ",\n".join(f'  "{name}": {json.dumps(values)}' for name, values in fitted.items())
         REFITTED_FILE.write_text(f'{{"format_version": 1, "coefficients": {{\n{rows}\n}}}}\n')
     k = load_coefficients(coefficients)

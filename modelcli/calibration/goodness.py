@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modelcli.calibration.brighter_sky import under_brighter_skies
 from modelcli.calibration.classifier import held_out_scores, train_trees
 from modelcli.calibration.likelihood import is_built_in, no_progress
 from modelcli.calibration.pedestal import pedestal_table
@@ -31,7 +32,7 @@ from modelcli.selection.goodness import mean_goodness
 
 log = logging.getLogger(__name__)
 
-MIN_EVENTS = 300  # of gamma rays past the shape cuts, and for the classifier of hadrons too
+MIN_EVENTS = 300  # simulated gamma rays past the shape cuts, and for the classifier of hadrons too
 ONE_SIGMA = 0.683
 RADIUS_68 = {1: 1.0, 2: 1.515}  # in σ, by the number of axes
 N_QUANTILES = 200
@@ -48,8 +49,9 @@ class Fitted(NamedTuple):
 
 
 def fit_all(model: Model, samples: Sequence[Sample]) -> list[Fitted]:
+    """Every event twice: as it is, and under a brighter sky."""
     parts = []
-    for sample, fits in fit_samples(model, samples):
+    for sample, fits in fit_samples(model, [*samples, *under_brighter_skies(model.instrument, samples)]):
         showers = finish(model, fits)
         events = showers.images.events
         used = sample.wanted[events] & well_imaged(showers.images)
@@ -126,10 +128,10 @@ def calibrate_goodness(
     progress("fitting gamma rays")
     model = dataclasses.replace(model, goodness=tables)
     gammas = fit_all(model, load_samples(sims))
-    if _count(gammas) < MIN_EVENTS:
+    if _count(gammas) // 2 < MIN_EVENTS:
         log.warning(
             "only %d simulated gamma rays pass the shape cuts, and scaling the goodness takes %d; "
-            "the scaling for H.E.S.S. I is used", _count(gammas), MIN_EVENTS,
+            "the scaling for H.E.S.S. I is used", _count(gammas) // 2, MIN_EVENTS,
         )  # fmt: skip
         return tables
     tables |= _scaling(gammas, "shower", SHOWER_QUANTILE) | _scaling(gammas, "background", 0.5)
@@ -138,7 +140,7 @@ def calibrate_goodness(
 
     progress("fitting hadrons")
     gammas, hadrons = central(gammas), central(fit_all(model, load_samples(sims, hadrons=True)))
-    if min(_count(gammas), _count(hadrons)) >= MIN_EVENTS:
+    if min(_count(gammas), _count(hadrons)) // 2 >= MIN_EVENTS:
         progress("training the classifier")
         tables |= _classifier(gammas, hadrons)
     else:

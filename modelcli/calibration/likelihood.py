@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from modelcli.calibration.brighter_sky import under_brighter_skies
 from modelcli.calibration.pixels import learn_pixels
 from modelcli.calibration.refinement import learn_refinement
 from modelcli.calibration.samples import Sample, fit_samples, load_samples, well_imaged
@@ -120,7 +121,7 @@ def calibrate_likelihood(
             fitted = _with(fitted, learn_pixels(fitted, samples))
         fitted = _fit_throughput(fitted, samples) or fitted
         progress("learning how whole images fluctuate")
-        fitted = _with(fitted, _refinement(fitted, samples))
+        fitted = _with(fitted, _refinement(fitted, [*samples, *under_brighter_skies(model.instrument, samples[::2])]))
         fitted = _fit_throughput(fitted, samples) or fitted
     elif model.learned:
         log.info("%d gamma rays fix the throughput; learning the likelihood's shape takes %d", n_gammas, MIN_TO_LEARN)

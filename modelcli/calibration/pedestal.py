@@ -1,4 +1,4 @@
-"""Pedestals from a simulation of night-sky pulses in the gate, and what their shape does to the goodness (paper, 3.7)."""
+"""Pedestals from simulated night-sky pulses in the gate, and what their shape does to the goodness (paper, 3.7)."""
 
 import numpy as np
 from scipy.special import ndtr

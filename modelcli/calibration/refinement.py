@@ -68,7 +68,7 @@ def learn_refinement(images: np.ndarray, pixels: np.ndarray, shower: np.ndarray,
         mine = images[np.isin(images["event"], chosen)]
         gradients = loss_and_gradient(Refinement(*weights), mine, pixels, shower[chosen], truth[chosen])[1]
         for g, w in zip(gradients[:3], weights, strict=False):
-            g += 2 * DECAY * w
+            g[:] += 2 * DECAY * w
             g[0] -= 1.6 * DECAY * w[0]  # the part that all images have in common is the best known
         gradients[-1] += 2 * DECAY * weights[-1]
         norm = np.sqrt(sum((g**2).sum() for g in gradients))

@@ -27,9 +27,9 @@ def descend(
     for step in range(1, steps + 1):
         pace = rate * min(step / 30, 1) * 0.5 * (1 + np.cos(np.pi * step / steps))
         for w, g, mean, square in zip(weights, gradient(step, weights), means, squares, strict=True):
-            mean += 0.1 * (g - mean)
-            square += 0.01 * (g * g - square)
-            w -= pace * mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-9)
+            mean[:] += 0.1 * (g - mean)
+            square[:] += 0.01 * (g * g - square)
+            w[:] -= pace * mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-9)
     return weights
 
 

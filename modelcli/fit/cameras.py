@@ -105,5 +105,5 @@ def pack_events(batch: EventBatch, cameras: Cameras, pedestals: tuple[tuple[Pede
     offset, noise, nsb, kind = np.concatenate(columns, axis=1)
     with np.errstate(invalid="ignore"):
         axes = pointing_axes(np.asarray(batch.pointing_alt, float), np.asarray(batch.pointing_az, float))
-    charge = np.require(batch.charge, np.float32, "CW")
+    charge = np.require(batch.charge, np.float32, ["C", "W"])
     return Events(axes, first_image, telescope, first_charge, first_pedestal, charge, offset, noise, nsb, kind)

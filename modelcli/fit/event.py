@@ -1,4 +1,4 @@
-"""The fit of one event, stage by stage: the best seeds on the pixels near the images, then one of them on all pixels."""
+"""The fit of one event: the best seeds on the pixels near the images, then the winner on all pixels."""
 
 import math
 from typing import NamedTuple
@@ -10,10 +10,16 @@ from modelcli.fit.minimise import Controls, copy_row, minimise, solve
 from modelcli.fit.objective import Objective, evaluate, settle
 from modelcli.fit.status import Status
 from modelcli.fit.workspace import BEST, LOG_ENERGY, N_SHOWER, NOW, SOURCE_X, SOURCE_Y, Workspace
-from modelcli.kernel import hot
+from modelcli.kernel import f32, hot
 from modelcli.templates.bank import Templates
+from modelcli.templates.block import BLOCK, CHARGE, LINEAR, MU, NOISE, QUADRATIC
 
 SAME_SEED = 0.05  # deg
+SEED_REACH = 100.0  # seeds whose objective is within this of the best seed's are fitted too
+HOPELESS_GAP = 10.0  # a fit that ends its round this far above the best one is given up
+HOPELESS_MISFIT = 6.0
+MAX_ROUNDS = 3
+FIRST_TOLERANCE = 5.0  # times the usual one
 
 
 class Limits(NamedTuple):
@@ -50,37 +56,58 @@ def rank_seeds(work: Workspace, n_images: int, n_seeds: int, objective: Objectiv
 
 
 @hot
+def _misfit(work: Workspace, n_images: int) -> float:
+    """The mean squared pull of the pixels near the images: about 1 for a gamma ray."""
+    total, count = f32(0), 1
+    for n in range(n_images):
+        block, near = work.blocks[work.images[n].first_block], min(work.images[n].n_near, BLOCK)
+        for i in range(near):
+            mu = block[MU + i]
+            total += (block[CHARGE + i] - mu) ** 2 / (
+                block[NOISE + i] + mu * (block[LINEAR + i] + block[QUADRATIC + i] * mu)
+            )
+        count += near
+    return float(total) / count
+
+
+@hot
 def fit_seeds(
-    work: Workspace, n_images: int, n_seeds: int, objective: Objective, axes: np.ndarray, controls: Controls, tune
+    work: Workspace, n_images: int, n_seeds: int, objective: Objective, axes: np.ndarray, controls: Controls
 ) -> tuple[float, int, bool]:
     """Fit from the ranked seeds, and leave the result at NOW. Returns what `minimise` does."""
-    rough = Controls(controls.max_iterations, tune[0] * controls.tolerance, controls.held)
-    seeds, best, lowest, first, evaluations = work.seeds, work.points[BEST], math.inf, math.inf, 0
-    for attempt in range(int(tune[1])):
+    seeds, now, best = work.seeds, work.points[NOW], work.points[BEST]
+    lowest, reach, evaluations, tolerance = math.inf, math.inf, 0, controls.tolerance
+    for attempt in range(n_seeds):
         s = 0
         for other in range(n_seeds):
             s = other if seeds[other, N_SHOWER] < seeds[s, N_SHOWER] else s
-        if not seeds[s, N_SHOWER] < first + tune[2]:
+        if not seeds[s, N_SHOWER] < reach:
             break
-        first, seeds[s, N_SHOWER] = min(first, seeds[s, N_SHOWER]), math.inf
-        if attempt and _apart(seeds[s], best) < tune[3]:
+        reach, seeds[s, N_SHOWER] = min(reach, seeds[s, N_SHOWER] + SEED_REACH), math.inf
+        if attempt and _apart(seeds[s], best) < SAME_SEED:
             continue
-        copy_row(seeds[s], work.points[NOW])
-        value = math.inf
-        for _ in range(int(tune[4])):  # the densities were shaped for the start, so fit again from the result
+        copy_row(seeds[s], now)
+        for done in range(MAX_ROUNDS):  # the densities are shaped for the start, so fit again from the result
             settle(work, n_images, objective.templates, axes)
+            rough = Controls(controls.max_iterations, tolerance * (1.0 if done else FIRST_TOLERANCE), controls.held)
             value, count, _ = minimise(work, n_images, objective, False, rough)
             evaluations += count
-            if count <= tune[5]:
+            if attempt == 0 and objective.learned:
+                misfit = _misfit(work, n_images)
+                # Where the model cannot fit, as for most hadrons, errors are larger and other minima no better.
+                tolerance = controls.tolerance * max(1.0, misfit - 1)
+                reach = -math.inf if misfit > HOPELESS_MISFIT else reach
+            if (done and count <= 2) or value > lowest + HOPELESS_GAP or (attempt and _apart(now, best) < SAME_SEED):
                 break
         if value < lowest:
             lowest = value
-            copy_row(work.points[NOW], best)
+            copy_row(now, best)
     if not lowest < math.inf:
         return math.nan, evaluations, False
     start_at(work, n_images, objective.templates, axes, best)
-    value, count, converged = minimise(work, n_images, objective, True, controls)
-    return value, evaluations + count + int(tune[6]) * count, converged
+    final = Controls(controls.max_iterations, tolerance, controls.held)
+    value, count, converged = minimise(work, n_images, objective, True, final)
+    return value, evaluations + count, converged
 
 
 @hot

@@ -50,17 +50,17 @@ def _fill_blocks(work: Workspace, n: int, cameras: Cameras, telescope: Any, nois
     cx, cy, cos, sin = f32(ellipse[CENTRE_X]), f32(ellipse[CENTRE_Y]), f32(ellipse[AXIS_X]), f32(ellipse[AXIS_Y])
     per_length = f32(1 / (NEAR_SIGMAS * ellipse[LENGTH] + 1.4 * NEAR_MARGIN))
     per_width = f32(1 / (NEAR_SIGMAS * ellipse[WIDTH] + NEAR_MARGIN))
-    n_near, back = 0, image.n_pixels
+    image.near_x, image.near_y, image.near_radius = cx, cy, 1 / per_length
+    distance, n_near, back = work.distance, 0, image.n_pixels - 1
     for pixel in range(telescope.n_pixels):
-        if charge[pixel] > -MAX_CHARGE:
-            dx, dy = x[pixel] - cx, y[pixel] - cy
-            along, across = (dx * cos + dy * sin) * per_length, (dy * cos - dx * sin) * per_width
-            if along * along + across * across < 1:
-                listed[n_near] = pixel
-                n_near += 1
-            else:
-                back -= 1
-                listed[back] = pixel
+        dx, dy = x[pixel] - cx, y[pixel] - cy
+        along, across = (dx * cos + dy * sin) * per_length, (dy * cos - dx * sin) * per_width
+        distance[pixel] = along * along + across * across
+    for pixel in range(telescope.n_pixels):
+        if charge[pixel] > f32(-MAX_CHARGE):
+            near = distance[pixel] < f32(1)
+            listed[np.uint64(n_near if near else back)] = pixel
+            n_near, back = n_near + near, back + near - 1
     image.n_near = n_near
     low_gain_from, saturation = f32(telescope.low_gain_from), f32(telescope.saturation)
     low_gain_noise = f32(telescope.low_gain_noise**2)
@@ -70,8 +70,10 @@ def _fill_blocks(work: Workspace, n: int, cameras: Cameras, telescope: Any, nois
         for i in range(count):
             p = np.uint32(order[i])
             block[X + i], block[Y + i], block[SPREAD + i], block[PIXEL + i] = x[p], y[p], spread[p], order[i]
-            block[CHARGE + i] = min(charge[p], saturation)
-            block[NOISE + i] = noise[p] + (low_gain_noise if charge[p] > low_gain_from else f32(0))
+            block[CHARGE + i], block[NOISE + i] = charge[p], noise[p]
+        for i in range(count):
+            block[NOISE + i] += low_gain_noise if block[CHARGE + i] > low_gain_from else f32(0)
+            block[CHARGE + i] = min(block[CHARGE + i], saturation)
         transform_charges(block, count)
 
 
@@ -104,7 +106,7 @@ def load_images(work: Workspace, cameras: Cameras, events: Events, event: int) -
         image.z = axes[2, 0] * north + axes[2, 1] * west + axes[2, 2] * up
         _find_ellipses(work, n, cameras, telescope, math.sqrt(total_noise / working))
         _fill_blocks(work, n, cameras, telescope, noise)
-        first_block += block_count(working)
+        first_block += block_count(image.n_pixels)
         n += 1
     return n
 

@@ -13,9 +13,9 @@ from modelcli.likelihood.network import Network
 from modelcli.likelihood.poisson import PoissonTables, poisson_terms
 from modelcli.likelihood.saturation import censor
 from modelcli.likelihood.showers import describe_places, run_network, shape_density, shower_terms
-from modelcli.templates.bank import Templates
+from modelcli.templates.bank import N_NODES, Templates
 from modelcli.templates.block import BLOCK, INFORMATION, N_LOCAL, ROW, SCORE, SLOPE, TERM
-from modelcli.templates.interpolate import blend, sample
+from modelcli.templates.interpolate import blend, nodes_within, sample
 
 DEPTH_REACH = 3.0  # radiation lengths past the grid's ends, where a wall stops the extrapolation
 WALL_SOFTNESS = 0.3
@@ -114,7 +114,8 @@ def evaluate(work: Workspace, n_images: int, objective: Objective, point: int, w
     for n in range(n_images):
         image = work.images[n]
         place = place_image(image, shower, work.chain[0])
-        blend(objective.templates, image.kind, image.zenith_weight, place, work.sheet)
+        nodes = (0, N_NODES) if whole else nodes_within(place, image.near_x, image.near_y, image.near_radius)
+        blend(objective.templates, image.kind, image.zenith_weight, place, work.sheet, nodes)
         _clear(work.local)
         n_pixels = image.n_pixels if whole else image.n_near
         for b in range(block_count(n_pixels)):

@@ -22,7 +22,10 @@ IMAGE = np.dtype(
     [
         *((name, np.int64) for name in ("row", "telescope", "kind", "first_block", "n_near", "n_pixels")),
         *((name, float) for name in ("x", "y", "z")),  # the telescope in the pointing's frame, m
-        *((name, float) for name in ("efficiency", "pixel_area", "saturation", "peak")),
+        *(
+            (name, float)
+            for name in ("efficiency", "pixel_area", "saturation", "peak", "near_x", "near_y", "near_radius")
+        ),
         # Held fixed within a stage of the fit: see objective.settle.
         *((name, float) for name in ("zenith_weight", "impact_scale", "energy_shift", "log_scale")),
     ]
@@ -39,6 +42,7 @@ class Workspace(NamedTuple):
     # Scratch.
     sheet: np.ndarray
     charge: np.ndarray  # one camera's, in its own order, with a zero at the end for missing neighbours
+    distance: np.ndarray
     listed: np.ndarray
     local: np.ndarray  # (N_LOCAL, N_LOCAL + 1): a system in one image's parameters
     chain: np.ndarray  # (2, N_LOCAL, N_SHOWER)
@@ -60,6 +64,7 @@ def workspace_for(cameras: Cameras, events: Events) -> Workspace:
         systems=np.zeros((2, N_SHOWER, N_SHOWER + 1)),
         sheet=_aligned(SHEET_SIZE),
         charge=np.zeros(largest + 1, np.float32),
+        distance=np.zeros(largest, np.float32),
         listed=np.zeros(largest + 1, np.int32),
         local=np.zeros((N_LOCAL, N_LOCAL + 1)),
         chain=np.zeros((2, N_LOCAL, N_SHOWER)),

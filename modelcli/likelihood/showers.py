@@ -40,7 +40,7 @@ from modelcli.templates.block import (
 )
 
 N_INPUTS, N_HIDDEN, N_OUTPUTS = 6, 12, 4
-INPUT, HIDDEN, OUTPUT = SCRATCH, SCRATCH + N_INPUTS * ROW, SCRATCH + (N_INPUTS + N_HIDDEN) * ROW
+INPUT, OUTPUT = SCRATCH, SCRATCH + N_INPUTS * ROW
 DEPTH_SLOPE = SLOPE + 5 * ROW
 PIVOT_WIDTHS = 6.0
 PEDESTAL_TAIL = 0.02  # 1/ν of a pixel without light
@@ -79,22 +79,29 @@ def describe_places(block: np.ndarray, count: int, impact: float, log_energy: fl
 
 @hot
 def run_network(block: np.ndarray, count: int, network: Network) -> None:
-    """From the INPUT rows to the HIDDEN and OUTPUT rows."""
+    """From the INPUT rows to the OUTPUT rows. A network with fewer outputs repeats its last."""
     w, v = network
-    for h in range(N_HIDDEN):
+    last = len(v) - 1
+    v0, v1, v2, v3 = v[0], v[min(1, last)], v[min(2, last)], v[last]
+    a, b, c, d = v0[-1], v1[-1], v2[-1], v3[-1]
+    for i in range(count):
+        block[OUTPUT + i], block[OUTPUT + ROW + i], block[OUTPUT + 2 * ROW + i], block[OUTPUT + 3 * ROW + i] = (
+            a,
+            b,
+            c,
+            d,
+        )
+    for h in range(len(w)):
         w0, w1, w2, w3, w4, w5, bias = w[h, 0], w[h, 1], w[h, 2], w[h, 3], w[h, 4], w[h, 5], w[h, 6]
-        hidden = block[HIDDEN + h * ROW :]
+        a, b, c, d = v0[h], v1[h], v2[h], v3[h]
         for i in range(count):
             total = bias + w0 * block[INPUT + i] + w1 * block[INPUT + ROW + i] + w2 * block[INPUT + 2 * ROW + i]
             total += w3 * block[INPUT + 3 * ROW + i] + w4 * block[INPUT + 4 * ROW + i] + w5 * block[INPUT + 5 * ROW + i]
-            hidden[i] = squash(total)
-    for o in range(len(v)):
-        output = block[OUTPUT + o * ROW :]
-        for i in range(count):
-            total = v[o, N_HIDDEN]
-            for h in range(N_HIDDEN):
-                total += v[o, h] * block[HIDDEN + h * ROW + i]
-            output[i] = total
+            hidden = squash(total)
+            block[OUTPUT + i] += a * hidden
+            block[OUTPUT + ROW + i] += b * hidden
+            block[OUTPUT + 2 * ROW + i] += c * hidden
+            block[OUTPUT + 3 * ROW + i] += d * hidden
 
 
 @hot

@@ -30,7 +30,6 @@ class Request(NamedTuple):
     limits: Limits
     starts: np.ndarray  # (event, N_SHOWER): where to start; NaN to find seeds
     keep_above: float  # p.e. of the model: the pixels that go into `Fits.pixels`
-    tune: np.ndarray
 
 
 class Fits(NamedTuple):
@@ -110,9 +109,7 @@ def fit_events(
         rank_seeds(work, n_images, n_seeds, objective, axes)
 
         seeded, controls = ticks(), request.controls
-        value, fits.evaluations[event], converged = fit_seeds(
-            work, n_images, n_seeds, objective, axes, controls, request.tune
-        )
+        value, fits.evaluations[event], converged = fit_seeds(work, n_images, n_seeds, objective, axes, controls)
         fits.status[event] = judge(work, n_images, objective.templates, axes, request.limits, controls.held, converged)
         fitted = ticks()
         fits.ticks[0], fits.ticks[1] = fits.ticks[0] + (seeded - began), fits.ticks[1] + (fitted - seeded)

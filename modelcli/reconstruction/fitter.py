@@ -28,7 +28,6 @@ FIELD_MARGIN = 2.0  # deg past a camera's furthest pixel
 # A weak pull on the depth (peak, and 1/σ below and above) keeps faint images from sliding along their axes.
 DEPTH_PRIOR, NO_PRIOR = (1.0, 0.5, 0.4), (0.0, 0.0, 0.0)
 PAPER_CORE_ROWS = 3
-TUNE = np.array([3, 1, 0, 0, 2, 2, 0.0])
 
 
 def poisson_tables_of(model: Model) -> PoissonTables:
@@ -76,10 +75,15 @@ class Fitter:
         zenith = model.banks[0].grid.zenith
         self.zenith_range = max(zenith[0] - ZENITH_MARGIN, 0.0), zenith[-1] + ZENITH_MARGIN
         field = float(np.hypot(self.cameras.x, self.cameras.y).max()) + FIELD_MARGIN
-        self.limits = Limits(*(float(np.cos(np.radians(z))) for z in self.zenith_range[::-1]), field)
+        highest, lowest = np.cos(np.radians(self.zenith_range)).tolist()
+        self.limits = Limits(lowest, highest, field)
 
     def pack(self, batch: EventBatch) -> Events:
         return pack_events(batch, self.cameras, self.header.pedestals)
+
+    def objective(self, pair: np.ndarray) -> Objective:
+        """For the pointings that use these two zenith nodes."""
+        return _loaded(self.model, *pair.tolist())
 
     def fit(
         self,
@@ -97,7 +101,7 @@ class Fitter:
         )
         if keep_above is None:
             keep_above = KEEP_ABOVE if model.learned else np.inf
-        request = Request(controls, self.limits, starts, float(keep_above), TUNE)
+        request = Request(controls, self.limits, starts, float(keep_above))
         table = from_tables(PedestalTable, "pedestal", model.goodness)
         corrections = corrections_for(events, table, 0 if model.learned else PAPER_CORE_ROWS)
 
@@ -109,7 +113,7 @@ class Fitter:
         usable = np.flatnonzero(fits.status == Status.GOOD)
         pairs, work, spent = zenith_pairs(model.banks[0].grid, zenith[usable]), workspace_for(self.cameras, events), 0.0
         for pair in np.unique(pairs, axis=0):
-            objective, chosen = _loaded(model, *pair.tolist()), usable[(pairs == pair).all(axis=1)]
+            objective, chosen = self.objective(pair), usable[(pairs == pair).all(axis=1)]
             began = time.perf_counter()
             fit_events(work, self.cameras, events, chosen, objective, corrections, request, fits)
             spent += time.perf_counter() - began

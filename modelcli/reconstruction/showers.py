@@ -14,6 +14,8 @@ from modelcli.selection.goodness import Images, Scaling, mean_goodness
 
 # Direction, core, ln E and depth: the errors of each group are scaled together.
 ERROR_GROUPS = (slice(0, 2), slice(2, 4), slice(4, 5), slice(5, 6))
+# The whole step would draw the depth toward that of gamma rays, and hide that electrons and hadrons differ.
+STEP_TAKEN = np.array([1, 1, 1, 1, 1, 0.3])
 # The scaled ShowerGoodness of gamma rays has this quantile at this value, as in the paper (4.3), and this spread.
 SHOWER_QUANTILE, SHOWER_CUT, GOODNESS_SPREAD = 0.7, 0.6, 0.6
 
@@ -37,7 +39,8 @@ def finish(model: Model, fits: Fits) -> Showers:
         return Showers(images, shower, covariance, shower, covariance, None)
     systems = project(images.records, fits.pixels, Network(*refinement[4:]), np.empty((0, 0), np.float32))
     step = Step(refinement, images.records, systems, shower[:, DEPTH])
-    return Showers(images, shower + step.move, step.covariance, shower, covariance, systems)
+    refined = shower + step.move * STEP_TAKEN
+    return Showers(images, refined, step.covariance, shower, covariance, systems)
 
 
 def scaled_goodness(showers: Showers, part: str, tables: Tables) -> np.ndarray:
@@ -86,6 +89,7 @@ def error_predictors(showers: Showers, group: slice, shower_goodness: np.ndarray
             shower_goodness.clip(-1.5, 2.5),
             showers.parameters[:, DEPTH].clip(-1, 5) - 1.5,
             images.mean(images.records["impact"]).clip(50, 400) / 100 - 2,
+            images.mean(images.log_noise),
         ]
     )
 

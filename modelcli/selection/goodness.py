@@ -7,6 +7,7 @@ import numpy as np
 from modelcli.fit.workspace import N_SHOWER
 
 LOG_AMPLITUDE_KNOTS = np.log([30.0, 100.0, 300.0, 1500.0, 15000.0])
+USUAL_NOISE = 1.7  # σp², p.e.²
 IMPACT_KNOTS = np.array([50.0, 150.0, 400.0])  # m × cos(zenith)
 
 
@@ -17,6 +18,7 @@ class Images:
         self.records, self.sums = records[records["event"] >= 0], sums[records["event"] >= 0]
         self.events, self._first, self.count = np.unique(self.records["event"], return_index=True, return_counts=True)
         self.log_amplitude = np.log(self.sums["model_amplitude"] + 10)
+        self.log_noise = np.log(np.clip(self.sums["noise"] / (self.sums["pixels"] + 1) / USUAL_NOISE, 0.3, 6))
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """For each event, over its images."""
@@ -33,13 +35,14 @@ class Images:
         return self.sums[name] / np.sqrt(self.sums[variance] + 1)
 
     def conditions(self) -> np.ndarray:
-        """What a gamma ray's goodness depends on: its images' brightness, impact and number. One row an event."""
+        """What a gamma ray's goodness depends on: its images' brightness, impact, number and noise."""
         by_amplitude, by_impact = (
             [np.interp(values, knots, unit) for unit in np.eye(len(knots))]
             for values, knots in ((self.log_amplitude, LOG_AMPLITUDE_KNOTS), (self.records["impact"], IMPACT_KNOTS))
         )
-        shares = self.mean(np.transpose(by_amplitude + by_impact))
-        return np.column_stack([np.ones(len(shares)), shares, np.minimum(self.count, 4) ** -0.5 - 0.55])
+        shares, sky = self.mean(np.transpose(by_amplitude + by_impact)), self.mean(self.log_noise)
+        faint = shares[:, :2].sum(axis=1)
+        return np.column_stack([np.ones(len(sky)), shares, np.minimum(self.count, 4) ** -0.5 - 0.55, sky, sky * faint])
 
 
 class Scaling(NamedTuple):

@@ -19,7 +19,7 @@ class PedestalTable(NamedTuple):
 
 
 def corrections_for(events: Events, table: PedestalTable | None, rows: int) -> Corrections:
-    """Each pixel's correction by its own night-sky rate; where a file gives none, by the rate that its width implies."""
+    """Each pixel's correction by its night-sky rate, or where a file gives none by the rate that σp implies."""
     shift, widening = np.zeros((2, len(events.noise), 2), np.float32)
     for kind, (noise, shifts, widenings) in enumerate(zip(*table, strict=True) if table else ()):
         mine = np.flatnonzero((events.kind == kind) & np.isfinite(events.noise))

@@ -28,8 +28,10 @@ from modelcli.templates.block import (
     Y,
 )
 
-AMPLITUDE_THRESHOLD = 3.0  # p.e. of the model: the pixels whose measured charges make the amplitude
+AMPLITUDE_THRESHOLD = 4.0  # p.e. of the model: the pixels whose measured charges make the amplitude
 CORE_THRESHOLD = 0.01  # p.e. of the model (paper, 3.8)
+PULL_SOFTENING = 1.0  # p.e.² added to V, so that single night-sky photons are no excess under a dark sky
+EXCESS_PULL = 3.5
 HALO_ACROSS, HALO_START, HALO_END = 0.8, -1.0, 2.0  # deg
 
 # A "deviation" is the term less its mean. A "pull" is (s - μ) / √V.
@@ -37,7 +39,16 @@ SUMS = (
     *("pixels", "deviation", "variance", "null"),  # of all pixels, with no pedestal correction; null is s²/σp² - 1
     *("shower_deviation", "shower_variance", "background_deviation", "background_variance"),
     *("amplitude", "amplitude_x", "amplitude_y", "model_amplitude"),
-    *("halo_pull", "halo_pixels", "core_deviation", "core_weight", "bright_deviation", "bright_pixels", "excess"),
+    *(
+        "halo_pull",
+        "halo_pixels",
+        "core_deviation",
+        "core_weight",
+        "bright_deviation",
+        "bright_pixels",
+        "excess",
+        "noise",
+    ),
 )
 SUMS_TYPE = np.dtype([(name, float) for name in SUMS])
 MEAN, VARIANCE, IN_CORE, SHIFT, WIDENING = (SCRATCH + i * ROW for i in range(5))
@@ -106,21 +117,23 @@ def _add_goodness(block: np.ndarray, count: int, saturation: float, sums: Any) -
 
 @hot
 def _add_light(block: np.ndarray, count: int, sums: Any) -> None:
-    amplitude = x = y = model = halo = halo_pixels = excess = f32(0)
+    amplitude = x = y = model = halo = halo_pixels = excess = noise = f32(0)
     for i in range(count):
         mu, charge, along = block[MU + i], block[CHARGE + i], block[ALONG + i]
         bright = f32(1) if mu > f32(AMPLITUDE_THRESHOLD) else f32(0)
         amplitude, model = amplitude + bright * charge, model + bright * mu
         x, y = x + bright * charge * block[X + i], y + bright * charge * block[Y + i]
-        pull = (charge - mu) / math.sqrt(block[NOISE + i] + mu * (block[LINEAR + i] + block[QUADRATIC + i] * mu))
+        variance = block[NOISE + i] + mu * (block[LINEAR + i] + block[QUADRATIC + i] * mu)
+        pull = (charge - mu) / math.sqrt(variance + f32(PULL_SOFTENING))
+        noise += block[NOISE + i]
         inside = (abs(block[ACROSS + i]) < f32(HALO_ACROSS)) & (along > f32(HALO_START)) & (along < f32(HALO_END))
         in_halo = f32(1) - bright if inside else f32(0)
         halo, halo_pixels = halo + in_halo * pull, halo_pixels + in_halo
-        excess += pull - f32(4) if pull > f32(4) else f32(0)
+        excess += pull - f32(EXCESS_PULL) if pull > f32(EXCESS_PULL) else f32(0)
     sums.amplitude, sums.model_amplitude = sums.amplitude + amplitude, sums.model_amplitude + model
     sums.amplitude_x, sums.amplitude_y = sums.amplitude_x + x, sums.amplitude_y + y
     sums.halo_pull, sums.halo_pixels = sums.halo_pull + halo, sums.halo_pixels + halo_pixels
-    sums.excess += excess
+    sums.excess, sums.noise = sums.excess + excess, sums.noise + noise
 
 
 @hot

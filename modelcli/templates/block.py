@@ -10,11 +10,12 @@ BLOCK = 256  # pixels
 ROW = BLOCK + 8  # not a power of two, which would put all rows in the same cache sets
 N_LOCAL = 6  # what one image depends on: see fit/geometry.py
 
-_rows = itertools.count()
+_rows = itertools.count(step=ROW)
 
 
 def _row(count: int = 1) -> int:
-    return [next(_rows) for _ in range(count)][0] * ROW
+    """The offset of the next `count` rows."""
+    return min(itertools.islice(_rows, count))
 
 
 # What was measured.
@@ -37,5 +38,5 @@ X, Y = _row(), _row()  # deg, in the plane tangent to the pointing
 # The shape of the learned density, set between the stages of a fit.
 PIVOT, LOG_CHARGE, LINEAR, QUADRATIC, SKEW, TAIL, CONSTANT = (_row() for _ in range(7))
 
-SCRATCH = _row(22)  # for any kernel's intermediate results
+SCRATCH = _row(10)  # for any kernel's intermediate results
 BLOCK_SIZE = _row()

@@ -1,4 +1,4 @@
-"""The camera's one integration gate. Light from different heights comes at different times, so it cuts an image's end."""
+"""The camera's one gate. Light from different heights comes at different times, so it cuts an image's end."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d

@@ -25,7 +25,7 @@ class Rings(NamedTuple):
 
     impact: np.ndarray  # m
     share: np.ndarray  # the mirror's area over the ring's
-    index: np.ndarray  # the ring at each RADIUS_STEP from the axis
+    at_radius: np.ndarray  # the ring at each RADIUS_STEP from the axis
     first_along: np.ndarray  # deg from the source toward the core, where each image begins
 
 
@@ -72,7 +72,7 @@ def _collect(
         blur_along, blur_across = f32(psf) * points.blur[0, i], f32(psf) * points.blur[1, i]
         for j in range(len(cos_turn)):
             step = radius[j] / f32(RADIUS_STEP)
-            ring = rings.index[int(step)] if step < len(rings.index) else -1
+            ring = rings.at_radius[int(step)] if step < len(rings.at_radius) else -1
             if ring < 0:
                 continue
             # The photon is sent from its own particle to the ring's very impact, so the ring's width blurs nothing.

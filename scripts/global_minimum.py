@@ -1,0 +1,60 @@
+"""How often does a fit that starts from the truth end lower than the one from our seeds?
+
+    python scripts/global_minimum.py SIM --work work
+
+The learned densities are shaped for the point where a stage of the fit starts, so two fits minimise slightly different
+functions. Both end points are therefore valued under both shapings, and the two differences are averaged.
+"""
+
+from pathlib import Path
+
+import click
+import numpy as np
+
+from modelcli.calibration.samples import Sample, load_samples, well_imaged
+from modelcli.fit.event import start_at
+from modelcli.fit.images import load_images
+from modelcli.fit.objective import evaluate
+from modelcli.fit.workspace import NOW, workspace_for
+from modelcli.io.runs import open_run
+from modelcli.reconstruction.fitter import Fitter
+from modelcli.reconstruction.model import Model
+from modelcli.selection.goodness import Images
+from modelcli.stages.workspace import load_model
+from modelcli.templates.bank import zenith_pairs
+
+
+def shortfalls(model: Model, sample: Sample) -> list[float]:
+    """For each gamma ray past the shape cuts, how much lower -2 ln L ends from the truth."""
+    fitter = Fitter(model, sample.header)
+    events = fitter.pack(sample.batch)
+    ours, from_truth = fitter.fit(events), fitter.fit(events, sample.truth)
+    images, work, found = Images(ours.images, ours.sums), workspace_for(fitter.cameras, events), []
+    pairs = zenith_pairs(model.banks[0].grid, 90 - sample.batch.pointing_alt)
+    for event in images.events[well_imaged(images) & (from_truth.status[images.events] == 0)]:
+        objective, n_images = fitter.objective(pairs[event]), load_images(work, fitter.cameras, events, event)
+        rises = []
+        for here, there in ((from_truth, ours), (ours, from_truth)):
+            start_at(work, n_images, objective.templates, events.axes[event], here.shower[event])
+            value = evaluate(work, n_images, objective, NOW, True, True)
+            work.points[NOW] = there.shower[event]
+            rises.append(evaluate(work, n_images, objective, NOW, True, False) - value)
+        found.append((rises[0] - rises[1]) / 2)
+    return found
+
+
+@click.command(help=__doc__)
+@click.argument("sim", type=click.Path(exists=True, path_type=Path))
+@click.option("--config", default="std.yaml")
+@click.option("--work", type=click.Path(path_type=Path))
+def main(sim: Path, config: str, work: Path | None) -> None:
+    model = load_model(config, work)
+    with open_run(sim) as run:
+        gaps = np.concatenate([shortfalls(model, sample) for sample in load_samples([run])])
+    for margin in (0.5, 1, 4):
+        lower, higher = np.mean(gaps > margin), np.mean(gaps < -margin)
+        click.echo(f"by more than {margin:g}: lower in {lower:.1%}, higher in {higher:.1%} of {len(gaps)} gamma rays")
+
+
+if __name__ == "__main__":
+    main()
