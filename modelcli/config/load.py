@@ -51,6 +51,10 @@ def _load(path: Path, children: tuple[Path, ...]) -> Config:
     else:
         base = Config() if chain[-1] == standard.resolve() else _load(standard, chain)
     config = build(Config, path, document, base, own_keys=["extends"])
+    if chain[-1].parent == standard.resolve().parent:
+        # A shipped config lies in the installed package, which is no place for results: it means the current folder.
+        folders = {name: Path(given[name][1].value) for name in ("work", "out") if name in given}
+        config = replace(config, work=folders.get("work", config.work), out=folders.get("out", config.out))
     if "instrument" in given and config.instrument != BUILT_IN_INSTRUMENT:
         config = replace(config, instrument=str(resolve(path, config.instrument)))
     return config

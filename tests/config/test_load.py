@@ -38,7 +38,7 @@ def test_the_papers_grid_has_624000_templates():
 @pytest.mark.parametrize("name", shipped_configs())
 def test_shipped_configs_write_to_the_current_folder(name):
     config = load_config(name)
-    assert (config.work, config.out) == (Path("work"), Path("out"))
+    assert (config.work.parts[0], config.out.parts[0]) == ("work", "out")
 
 
 def test_a_config_changes_only_what_it_names(tmp_path):
