@@ -22,8 +22,8 @@ from modelcli.report.style import BLUE, DIVERGING, GREY, VERMILION
 _CAMERAS_IN_A_ROW = 4
 _RESIDUAL_REACH = 5.0
 _MARK: dict[str, Any] = {"markeredgewidth": 1.6, "linestyle": "none", "markerfacecolor": "none"}
-_FITTED = _MARK | {"marker": "+", "color": VERMILION, "markersize": 11}
-_TRUE = _MARK | {"marker": "o", "color": BLUE, "markersize": 9}
+_FITTED: dict[str, Any] = _MARK | {"marker": "+", "color": VERMILION, "markersize": 11}
+_TRUE: dict[str, Any] = _MARK | {"marker": "o", "color": BLUE, "markersize": 9}
 
 Values = Mapping[str, float]
 

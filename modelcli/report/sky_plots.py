@@ -16,7 +16,8 @@ from modelcli.science.statistics import centres
 
 def theta2_plot(theta2: OnOffHistogram, cut: float) -> Figure:
     figure, axes = panel("θ² (deg²)", "Events per bin")
-    axes.stairs(theta2.background, theta2.edges, fill=True, color=VERMILION, alpha=0.45, label="Off, scaled by α")
+    label = "Off, scaled by α" if theta2.background.any() else "Off: no events"
+    axes.stairs(theta2.background, theta2.edges, fill=True, color=VERMILION, alpha=0.45, label=label)
     axes.errorbar(centres(theta2.edges), theta2.on, np.sqrt(theta2.on), fmt="o", color=BLUE, label="On")
     axes.axvline(cut, color=GREY, linestyle="--", linewidth=1, label="θ² cut")
     axes.set_xlim(0, theta2.edges[-1])

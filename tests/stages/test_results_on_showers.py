@@ -16,6 +16,7 @@ from modelcli.stages.excess import excess
 from modelcli.stages.reconstruct import reconstruct
 from modelcli.stages.select import select
 from scripts.fit_spectrum import fit_power_law
+from scripts.make_figures import outputs
 from tests.synthetic import modelana, moved
 
 # What was injected into the wobble runs.
@@ -29,7 +30,7 @@ def config(work, tmp_path_factory):
 
 
 def analysed(config, runs):
-    return [each.output for each in select(config, [each.output for each in reconstruct(config, runs)])]
+    return outputs(select(config, outputs(reconstruct(config, runs))))
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +80,9 @@ def test_the_display_shows_the_fit_of_the_reco_file(config, wobble, examples, tm
     _, _, images, _, fit, _ = drawn
     assert (fit["energy"], fit["alt"]) == (events["energy"][row], events["alt"][row])
     for image in images:
-        assert np.corrcoef(image.charge, image.model)[0, 1] > 0.6
+        # A model in the wrong camera, or the wrong pixels, would describe the image worse than no light at all.
+        dark = dataclasses.replace(image, model=np.zeros_like(image.model))
+        assert np.nansum(image.residual**2) < np.nansum(dark.residual**2) - 25
         assert np.nanstd(image.residual) == pytest.approx(1, abs=0.3)
     with Image.open(tmp_path / f"{examples[0].stem}.event{event_id}.png") as picture:
         assert json.loads(picture.info["modelana"])["inputs"][0]["path"] == str(examples[0])
