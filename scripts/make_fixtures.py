@@ -37,7 +37,7 @@ def main(work: Path) -> None:
         write_tables(Path(f"{kind}.root"), dataclasses.replace(header, inputs=()), small)
 
     grid = {"zenith": Span(0, 30, 2), "energy": Span(1, 10, 2), "depth": Span(0, 2, 3), "impact": Span(50, 150, 2)}
-    templates = dataclasses.replace(config.templates, photons=100_000, **grid)  # type: ignore[arg-type]
+    templates = dataclasses.replace(config.templates, photons=100_000, **grid)
     modelcli.gen_templates(dataclasses.replace(config, work=Path(), templates=templates))
     FIXTURES.mkdir(parents=True, exist_ok=True)
     for path in Path().iterdir():

@@ -42,7 +42,7 @@ def _bar(title: str, total: float | None, layout: str) -> Iterator[Any]:
             bar.clear()
             return True
 
-        handlers = list(logging.getLogger("modelcli").handlers)
+        handlers = list(logging.root.handlers)
         for handler in handlers:
             handler.addFilter(clear_line)
         try:

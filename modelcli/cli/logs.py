@@ -9,11 +9,9 @@ from pathlib import Path
 
 from modelcli.errors import InputError
 
-_LOGGERS = ("modelcli", "py.warnings")
-
 
 class _Formatter(logging.Formatter):
-    converter = staticmethod(time.gmtime)  # type: ignore[assignment]
+    converter = staticmethod(time.gmtime)
 
     def __init__(self) -> None:
         super().__init__("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
@@ -32,13 +30,12 @@ def logging_to(handler: logging.Handler, level: int) -> Iterator[logging.Handler
     handler.setLevel(level)
     logging.getLogger("modelcli").setLevel(logging.DEBUG)
     logging.captureWarnings(True)
-    for name in _LOGGERS:
-        logging.getLogger(name).addHandler(handler)
+    # On the root, so that --quiet also holds for libraries: matplotlib warns when HOME is not writable.
+    logging.root.addHandler(handler)
     try:
         yield handler
     finally:
-        for name in _LOGGERS:
-            logging.getLogger(name).removeHandler(handler)
+        logging.root.removeHandler(handler)
         logging.captureWarnings(False)
         with contextlib.suppress(OSError):
             handler.close()

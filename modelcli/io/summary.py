@@ -69,8 +69,8 @@ class RunSummary:
 
 
 def _summarise(telescope: Telescope, pedestals: tuple[Pedestal, ...], run: RunHeader) -> TelescopeSummary:
-    changes = np.clip([pedestal.time for pedestal in pedestals[1:]], run.time_start, run.time_stop)
-    held = np.diff([run.time_start, *changes, run.time_stop])
+    edges = np.array([run.time_start, *(pedestal.time for pedestal in pedestals[1:]), run.time_stop])
+    held = np.diff(edges.clip(run.time_start, run.time_stop))
     if not 0 < held.sum() < math.inf:
         held = np.ones(len(pedestals))
 

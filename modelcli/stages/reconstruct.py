@@ -108,7 +108,7 @@ class RunFitter:
         log.debug("%s: %s", self.run.path, ", ".join(f"{name} {s:.2f} s" for name, s in self.seconds.items()))
         if statuses.any() and not statuses[Status.GOOD]:
             notes.append(
-                f"none of its {statuses.sum()} events has a good fit; most are {Status(statuses.argmax()).name}"
+                f"none of its {statuses.sum()} events has a good fit; most are {Status(int(statuses.argmax())).name}"
             )
         return notes
 

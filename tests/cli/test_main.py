@@ -1,3 +1,4 @@
+import logging
 import os
 import re
 import shutil
@@ -100,6 +101,16 @@ def test_quiet_prints_nothing_and_the_log_file_grows(station):
         "1 done",
         "1 up to date",
     ]
+
+
+def test_a_librarys_warning_obeys_quiet_and_reaches_the_log(station, monkeypatch):
+    def complain(*_):
+        logging.getLogger("matplotlib").warning("no writable directory")
+        return []
+
+    monkeypatch.setattr("modelcli.stages.reconstruct.run_files", complain)
+    assert station.call("reconstruct", station.runs[0], "--quiet", "--log-file", "a.log").output == ""
+    assert "WARNING no writable directory" in Path("a.log").read_text()
 
 
 def test_the_log_is_never_appended_to_a_run(station):
