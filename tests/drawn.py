@@ -1,0 +1,195 @@
+"""Events drawn from the templates themselves, with the paper's pixel noise, and the models that fit them."""
+
+import dataclasses
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from modelcli.config.model import FitSettings, LikelihoodSettings
+from modelcli.fit.refine import Refinement
+from modelcli.instrument.events import EventBatch, Pedestal, RunHeader
+from modelcli.instrument.frames import from_ground, pointing_axes, to_ground
+from modelcli.io.runs import open_run
+from modelcli.likelihood.poisson import poisson_tables
+from modelcli.reconstruction.fitter import Fitter
+from modelcli.reconstruction.model import Model, as_tables, from_tables
+from modelcli.reconstruction.reconstructor import Reconstructor
+from modelcli.stages.workspace import load_model
+from modelcli.templates.bank import Bank
+from modelcli.templates.block import MU, PIXEL, ROW
+
+SIMULATED_RUN = Path(__file__).resolve().parents[1] / "examples" / "simulation" / "gamma.root"
+POINTING = (70.0, 180.0)
+PARAMETERS = ("alt", "az", "core_x", "core_y", "energy", "first_depth")
+COUNTS = ("status", "n_tels", "iterations")
+
+tables = cache(poisson_tables)
+
+
+@cache
+def learned_model(work):
+    model = load_model(work=work)
+    return dataclasses.replace(model, banks=tuple(Bank(b.grid, cache(b.load_slab)) for b in model.banks))
+
+
+@cache
+def paper_model(work):
+    """The paper's likelihood on the default bank."""
+    model, likelihood = learned_model(work), as_tables("poisson", tables())
+    return Model(model.instrument, model.banks, LikelihoodSettings("poisson"), FitSettings(tolerance=0.02), likelihood)
+
+
+MODELS = {"poisson": paper_model, "showers": learned_model}
+
+
+def cropped(model, zenith=slice(None), energy=slice(None), depth=slice(None), impact=slice(None)):
+    """The model on a part of its grid."""
+    (bank,), parts = model.banks, {"zenith": zenith, "energy": energy, "depth": depth, "impact": impact}
+    grid = dataclasses.replace(
+        bank.grid, **{name: getattr(bank.grid, name)[part].copy() for name, part in parts.items()}
+    )
+    slabs = range(len(bank.grid.zenith))[zenith]
+    return dataclasses.replace(model, banks=(Bank(grid, lambda i: bank.load_slab(slabs[i])[energy, depth, impact]),))
+
+
+@cache
+def simulated():
+    """The header and the events of the example run of CORSIKA gamma rays."""
+    with open_run(SIMULATED_RUN) as run:
+        return run.header, next(iter(run.batches(run.n_events)))
+
+
+def pedestal(sigma_p=1.0, offset=0.0, broken=False, time=0.0, nsb=np.nan, n_pixels=960):
+    values = (np.full(n_pixels, value, np.float32) for value in (offset, sigma_p, nsb))
+    return Pedestal(time, *values, np.full(n_pixels, broken))
+
+
+def hess(positions=None, pedestals=None, **changes):
+    """The header of a run of H.E.S.S. I. A change of the telescopes is one value for all, or a list of one for each."""
+    header = simulated()[0]
+    positions = [t.position for t in header.array.telescopes] if positions is None else positions
+    telescopes = tuple(
+        dataclasses.replace(
+            header.array.telescopes[0],
+            tel_id=i + 1,
+            position=tuple(position),
+            **{name: value[i] if isinstance(value, list) else value for name, value in changes.items()},
+        )
+        for i, position in enumerate(positions)
+    )
+    array = dataclasses.replace(header.array, telescopes=telescopes)
+    return dataclasses.replace(header, array=array, pedestals=(tuple(pedestals or [pedestal()]),) * len(telescopes))
+
+
+def showers(count, pointing=POINTING, energy=(0.5, 5.0), reach=130.0, seed=1):
+    """Rows of PARAMETERS, within a degree of the pointing and `reach` metres of the array's centre on each axis."""
+    rng = np.random.default_rng(seed)
+    axes = pointing_axes(*np.tile(pointing, (count, 1)).T)
+    ground = to_ground(axes, rng.uniform(-1, 1, (count, 4)) * [0.7, 0.7, reach, reach])
+    return np.column_stack([ground, np.exp(rng.uniform(*np.log(energy), count)), rng.uniform(0.2, 3.0, count)])
+
+
+def in_frame(truth, pointing=POINTING):
+    """Rows of PARAMETERS as the fit holds them."""
+    geometry = from_ground(pointing_axes(*np.tile(pointing, (len(truth), 1)).T), truth[:, :4])
+    return np.column_stack([geometry, np.log(truth[:, 4]), truth[:, 5]])
+
+
+def batch_of(images, pointing=POINTING, present=True, time=1.0, truth=None):
+    """A batch of those `images`, shaped (event, telescope, pixel), that are `present`."""
+    count, present = len(images), np.broadcast_to(present, images.shape[:2])
+    alt, az = np.broadcast_to(np.asarray(pointing, float), (count, 2)).T
+    return EventBatch(
+        obs_id=np.zeros(count, np.int64),
+        event_id=np.arange(count),
+        time=np.full(count, time, float),
+        pointing_alt=alt,
+        pointing_az=az,
+        first_image=np.concatenate([[0], np.cumsum(present.sum(axis=1))]),
+        telescope=np.nonzero(present)[1],
+        charge=images[present].astype(np.float32).ravel(),
+        truth={} if truth is None else {f"true_{name}": truth[:, i] for i, name in enumerate(PARAMETERS)},
+    )
+
+
+def part_of(batch, start, stop, n_pixels=960):
+    first = batch.first_image[start : stop + 1]
+    columns = ("obs_id", "event_id", "time", "pointing_alt", "pointing_az")
+    return EventBatch(
+        **{name: getattr(batch, name)[start:stop] for name in columns},
+        first_image=first - first[0],
+        telescope=batch.telescope[first[0] : first[-1]],
+        charge=batch.charge[first[0] * n_pixels : first[-1] * n_pixels],
+        truth={name: values[start:stop] for name, values in batch.truth.items()},
+    )
+
+
+def fits_at(model, header, batch, points):
+    """The fits with all parameters held at `points`, and with every pixel kept."""
+    fitter = Fitter(model, header)
+    return fitter.fit(fitter.pack(batch), points, held=tuple(range(6)), keep_above=-1.0)
+
+
+def mean_images(model, header, truth, pointing=POINTING):
+    """The model's p.e., shaped (event, telescope, pixel)."""
+    images = np.zeros((len(truth), len(header.array.telescopes), header.array.telescopes[0].n_pixels))
+    fits = fits_at(model, header, batch_of(images, pointing), in_frame(truth, pointing))
+    assert not fits.status.any()
+    pixels = fits.pixels.reshape(*images.shape, -1)
+    np.put_along_axis(images, pixels[..., PIXEL // ROW].astype(int), pixels[..., MU // ROW], axis=2)
+    return images
+
+
+def with_noise(mu, header, sigma_p=1.0, seed=2):
+    """Charges by eq:LikProb, through the low gain and saturation of the header's first telescope."""
+    rng, telescope = np.random.default_rng(seed), header.array.telescopes[0]
+    counts = rng.poisson(mu)
+    charge = rng.normal(counts, np.sqrt(sigma_p**2 + counts * telescope.sigma_gamma**2))
+    charge += (charge > telescope.low_gain_from) * rng.normal(0, telescope.low_gain_noise, mu.shape)
+    return np.minimum(charge, telescope.saturation)
+
+
+def draw(model, header, truth, pointing=POINTING):
+    return with_noise(mean_images(model, header, truth, pointing), header)
+
+
+def reconstruct(model, header, images, **options):
+    return Reconstructor(model, header).reconstruct(batch_of(images, **options))
+
+
+def before_refinement(work):
+    """The shipped refinement, and for a few events their images, kept pixels, likelihood's maxima and truth."""
+    model, header, truth = learned_model(work), hess(), showers(9, energy=(0.5, 40.0))
+    present = np.arange(4) < 2 + np.arange(len(truth))[:, None] % 3
+    fitter = Fitter(model, header)
+    fits = fitter.fit(fitter.pack(batch_of(draw(model, header, truth), present=present)))
+    assert not fits.status.any()
+    refinement = from_tables(Refinement, "learned_refinement", model.likelihood)
+    return refinement, fits.images, fits.pixels[: fits.images["n_kept"].sum()], fits.shower, in_frame(truth)
+
+
+def pulls(result, truth):
+    """Fitted less true over the error, in the order of the covariance, shaped (event, 6)."""
+    miss = np.column_stack([result[name] for name in PARAMETERS]) - truth
+    miss[:, 1] = ((miss[:, 1] + 180) % 360 - 180) * np.cos(np.radians(truth[:, 0]))
+    miss[:, 4] = np.log(result["energy"] / truth[:, 4])
+    return miss / np.sqrt(np.einsum("ijj->ij", result["covariance"]))
+
+
+def assert_identical(found, expected):
+    assert list(found) == list(expected)
+    for name, values in expected.items():
+        np.testing.assert_array_equal(found[name], values, err_msg=name, strict=True)
+
+
+class MemoryRun(NamedTuple):
+    """As much of a run as the calibrations use."""
+
+    header: RunHeader
+    events: EventBatch
+    path: Path = Path("drawn.root")
+
+    def batches(self, size):
+        return (part_of(self.events, start, start + size) for start in range(0, len(self.events), size))
