@@ -60,7 +60,7 @@ class RunSummary:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "RunSummary":
-        parts = {
+        parts: dict[str, Any] = {
             "site": Site(**_with_nan(plain["site"])),
             "simulation": Simulation(**_with_nan(plain["simulation"])) if plain["simulation"] else None,
             "telescopes": tuple(TelescopeSummary(**_with_nan(telescope)) for telescope in plain["telescopes"]),
