@@ -37,12 +37,20 @@ def test_the_quick_sum_matches_the_full_one(widths):
 @pytest.mark.parametrize("widths", [*WIDTHS[:-1], pytest.param(WIDTHS[-1], marks=PAST_THE_TABLES)])
 def test_the_term_and_its_derivative_match_direct_summation(widths):
     for mu in MUS:
-        charges = np.maximum(mu + width_of(mu, *widths) * np.linspace(-3, 8, 34), -2 * widths[0])
+        charges = np.maximum(mu + width_of(mu, *widths) * np.linspace(-2, 8, 31), -2 * widths[0])
         (term, score, information, *_), expected = looked_up(charges, mu, *widths), summed(charges, mu, *widths)
         np.testing.assert_allclose(term, expected[0], atol=0.03, rtol=0.01, err_msg=f"μ = {mu}")
         np.testing.assert_allclose(
             score, expected[1], atol=0.03 * information[0] ** 0.5, rtol=0.05, err_msg=f"μ = {mu}"
         )
+
+
+@pytest.mark.parametrize("widths", WIDTHS)
+def test_far_below_the_model_the_term_is_within_six_percent(widths):
+    """The nodes are too far apart there to resolve a narrow pedestal's peak."""
+    for mu in MUS:
+        charges = mu - width_of(mu, *widths) * np.linspace(2, 4, 7)
+        np.testing.assert_allclose(looked_up(charges, mu, *widths)[0], summed(charges, mu, *widths)[0], rtol=0.06)
 
 
 @pytest.mark.parametrize("widths", WIDTHS)

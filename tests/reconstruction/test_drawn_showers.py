@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from modelcli.instrument.frames import pixel_slopes, pointing_axes, unit_vector
+from modelcli.instrument.sphere import separation
 from modelcli.reconstruction.reconstructor import Reconstructor
 from tests import drawn
 
@@ -21,8 +22,8 @@ def fitted(model):
     return drawn.reconstruct(model, header, drawn.draw(model, header, truth)), truth
 
 
-def assert_fitted_back(result, truth, bias=0.4, width=0.28):
-    """The default limits are four standard errors of 100 events."""
+def assert_fitted_back(result, truth, bias=0.3, width=0.2):
+    """The default limits are four standard errors of 200 events."""
     pulls = drawn.pulls(result, truth)
     assert not result["status"].any()
     np.testing.assert_allclose(pulls.mean(axis=0), 0, atol=bias)
@@ -50,11 +51,24 @@ def test_the_raw_goodness_is_a_unit_normal(fitted):
 
 @pytest.mark.parametrize("pointing", [(70.0, 0.0), (90.0, 217.0), (32.0, 359.9)], ids=str)
 def test_through_azimuth_zero_at_the_zenith_and_low_in_the_sky(model, pointing):
-    header, truth = drawn.hess(), drawn.showers(100, pointing, energy=(4.0, 10.0) if pointing[0] < 45 else (0.5, 5.0))
+    header, truth = drawn.hess(), drawn.showers(200, pointing, energy=(4.0, 10.0) if pointing[0] < 45 else (0.5, 5.0))
     result = drawn.reconstruct(model, header, drawn.draw(model, header, truth, pointing), pointing=pointing)
     assert ((result["az"] >= 0) & (result["az"] < 360) & (result["alt"] <= 90)).all()
     assert 0.3 < np.mean(result["az"] < 180) < 0.7
     assert_fitted_back(result, truth)
+
+
+def in_a_line(model, telescopes, cores):
+    """The results and the truth of vertical showers whose cores lie on the telescopes' line."""
+    header, truth = drawn.hess([(0, y, 0) for y in telescopes]), drawn.showers(50, ZENITH, (1.0, 5.0))
+    truth[:, 2], truth[:, 3] = 0, np.resize(cores, len(truth))
+    return drawn.reconstruct(model, header, drawn.draw(model, header, truth, ZENITH), pointing=ZENITH), truth
+
+
+@pytest.mark.parametrize("name", drawn.MODELS)
+def test_four_parallel_images_give_the_direction(work, name):
+    result, truth = in_a_line(drawn.MODELS[name](work), LINE, np.linspace(-260, 260, 50))
+    assert np.mean(separation(result["az"], result["alt"], truth[:, 1], truth[:, 0]) < 0.2) > 0.95
 
 
 def known_fault(*values, reason):
@@ -64,18 +78,15 @@ def known_fault(*values, reason):
 @pytest.mark.parametrize(
     ("telescopes", "cores"),
     [
-        (LINE, [-200, -160, -80, 0, 80, 160, 200]),
         ((-50, 50), [-20, 0, 20]),
+        known_fault(LINE, [-200, -160, -80, 0, 80, 160, 200], reason="one fit in ten ends in a false minimum"),
         known_fault(LINE, [-124, -44, 36, 116], reason="a fit can stick where the axis meets a telescope"),
         known_fault((0, 60), [-110, -70, 130, 170], reason="the seeds lie too far out, past the light pool's edge"),
     ],
-    ids=["four", "between two", "beside a telescope", "to one side of two"],
+    ids=["between two", "four", "beside a telescope", "to one side of two"],
 )
-def test_telescopes_in_a_line_whose_images_are_parallel(model, telescopes, cores):
-    header, truth = drawn.hess([(0, y, 0) for y in telescopes]), drawn.showers(50, ZENITH, (1.0, 5.0))
-    truth[:, 2], truth[:, 3] = 0, np.resize(cores, len(truth))
-    result = drawn.reconstruct(model, header, drawn.draw(model, header, truth, ZENITH), pointing=ZENITH)
-    assert np.mean((np.abs(drawn.pulls(result, truth)) < 5).all(axis=1)) > 0.9
+def test_parallel_images_reach_the_true_minimum(model, telescopes, cores):
+    assert np.mean((np.abs(drawn.pulls(*in_a_line(model, telescopes, cores))) < 5).all(axis=1)) > 0.95
 
 
 def test_an_image_lies_where_the_telescope_sees_the_shower_s_axis(model):
