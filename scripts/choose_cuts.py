@@ -24,7 +24,7 @@ from modelcli.stages.workspace import load_model
 
 BINS = np.log([0.08, 0.2, 0.5, 2.0, 20.0])
 ENERGIES = np.array([0.12, 0.3, 1.0, 5.0])  # TeV
-SHARES_KEPT = (0.75, 0.75, 0.72, 0.85)
+SHARES_KEPT = (0.85, 0.85, 0.85, 0.92)
 CRAB, PROTONS = (2.83e-7, -2.62), (0.096, -2.7)  # at 1 TeV, for each m² s TeV (and sr); and the index
 THETA, BACKGROUND_RADIUS = 0.1, 1.5  # deg
 
@@ -36,7 +36,9 @@ def thrown_density(log_energy: np.ndarray, thrown: Simulation) -> np.ndarray:
     return thrown.n_thrown * share / (np.pi * thrown.core_radius**2)
 
 
-def columns(model: Model, parts: list[Fitted], thrown: Simulation, spectrum: tuple[float, float]) -> dict[str, np.ndarray]:
+def columns(
+    model: Model, parts: list[Fitted], thrown: Simulation, spectrum: tuple[float, float]
+) -> dict[str, np.ndarray]:
     def error(part: Fitted) -> np.ndarray:
         goodness = scaled_goodness(part.showers, "shower", model.goodness)
         return group_error(calibrated_covariance(part.showers, goodness, model.goodness), ERROR_GROUPS[0])

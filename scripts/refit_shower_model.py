@@ -98,21 +98,18 @@ def coarse(images: np.ndarray) -> np.ndarray:
     return cells / cells.sum(axis=(1, 2), keepdims=True)
 
 
-def residuals(cases: list[Case], k: Coefficients, particles: int, strictness: float) -> np.ndarray:
-    """`strictness` adds weight to the worst moments, so that the largest differences shrink, not only the typical."""
+def residuals(cases: list[Case], k: Coefficients, particles: int) -> np.ndarray:
+    """Two rows: each difference in units of its error, and in units of what is tolerable (0 for all but moments)."""
     parts = []
     for case, (images, in_gate) in zip(cases, model_images(cases, k, particles), strict=True):
-        trust = np.where(case.impact > 300, 0.4, 1.0)
+        trust, miss = np.where(case.impact > 300, 0.4, 1.0), np.log(moments(images) / moments(case.images))
         error = np.hypot(0.012, np.outer([1.0, 0.4, 0.3, 0.3], case.amplitude_error))
+        tolerable = np.maximum(0.04, np.outer([0.8, 0, 0, 0], case.amplitude_error))
+        parts.append(np.reshape([miss / error * trust, miss / tolerable * (case.impact <= 300)], (2, -1)))
         shape = np.log((coarse(images) + 3e-4) / (coarse(case.images) + 3e-4)) * (coarse(case.images) + 3e-4) ** 0.25
-        miss = np.log(moments(images) / moments(case.images))
-        worst = strictness * (miss / np.maximum(0.04, 0.8 * case.amplitude_error)) ** 3 * (case.impact <= 300)
-        parts += [
-            (miss / error * trust + worst).ravel(),
-            (shape * (trust / np.hypot(0.15, case.amplitude_error))[:, None, None]).ravel(),
-            (in_gate - case.in_gate) / 0.012 * trust,
-        ]
-    return np.concatenate(parts)
+        shape *= (trust / np.hypot(0.15, case.amplitude_error))[:, None, None]
+        parts += [np.outer([1, 0], rest) for rest in (shape, (in_gate - case.in_gate) / 0.012 * trust)]
+    return np.concatenate(parts, axis=1)
 
 
 def from_vector(vector: np.ndarray) -> Coefficients:
@@ -125,30 +122,32 @@ def refit(cases: list[Case], schedule: list[float], particles: int) -> Coefficie
     """Levenberg-Marquardt on the logarithm of each coefficient, which is held loosely to its printed value.
 
     Five kinds of shower cannot fix some eighty numbers; the pull keeps the model sound at other energies and angles.
+    The schedule has, for each iteration, the extra weight on the worst moments.
     """
     start = Coefficients()
     printed = np.concatenate(dataclasses.astuple(start))
     leeway = np.concatenate([np.full(len(v), 1.5 if n in NOT_PRINTED else 0.5) for n, v in vars(start).items()])
-    # Long trial steps rise above the sampling noise. The counts depend exponentially on theirs, which are shorter.
-    step = np.concatenate([np.full(len(v), 0.06 if n.startswith("count") else 0.25) for n, v in vars(start).items()])
 
-    def misfit(x: np.ndarray, strictness: float) -> np.ndarray:
-        return np.concatenate([residuals(cases, from_vector(printed * np.exp(x)), particles, strictness), x / leeway])
+    def differences(x: np.ndarray) -> np.ndarray:
+        return np.hstack([residuals(cases, from_vector(printed * np.exp(x)), particles), np.outer([1, 0], x / leeway)])
 
-    x = np.zeros(len(printed))
+    def chi2(x: np.ndarray, strictness: float) -> float:
+        plain, worst = differences(x)
+        return float(np.nan_to_num(np.sum((plain + strictness * worst**3) ** 2), nan=1e30))
+
+    x, step = np.zeros(len(printed)), np.full(len(printed), 0.04)
     for strictness in schedule:
-        now = misfit(x, strictness)
-        jacobian = np.transpose(
-            [(misfit(x + dx, strictness) - misfit(x - dx, strictness)) / (2 * dx.sum()) for dx in np.diag(step)]
-        )
-        curvature, gradient = jacobian.T @ jacobian, jacobian.T @ now
-        moves = [np.linalg.solve(curvature + np.diag(d / leeway**2), gradient) for d in (0, 10, 100, 1000)]
-        trials = [x - length * move for move in moves for length in (0.4, 1.0, 2.0)]
-        x, now = min(
-            [(x, now), *((t, misfit(t, strictness)) for t in trials)],
-            key=lambda t: np.nan_to_num(t[1] @ t[1], nan=1e30),
-        )
-        click.echo(f"chi2 {now @ now:.0f}")
+        plain, worst = differences(x)
+        slopes = np.array([(differences(x + dx) - differences(x - dx)) / (2 * dx.sum()) for dx in np.diag(step)])
+        # A trial step must rise above the sampling noise, and yet stay linear.
+        step = np.clip(20 / np.linalg.norm(slopes[:, 0], axis=1), 0.01, np.minimum(3 * step, 0.4))
+        jacobian = slopes[:, 0] + 3 * strictness * worst**2 * slopes[:, 1]
+        curvature, gradient = jacobian @ jacobian.T, jacobian @ (plain + strictness * worst**3)
+        moves = [np.linalg.solve(curvature + np.diag(d / leeway**2), gradient) for d in (0, 10, 100, 1e3, 1e4)]
+        trials = [x, *(x - length * move for move in moves for length in (0.5, 1.0, 2.0))]
+        values = [chi2(trial, strictness) for trial in trials]
+        x = trials[int(np.argmin(values))]
+        click.echo(f"chi2 {values[0]:.0f} -> {min(values):.0f}")
     return from_vector(np.array([float(f"{value:.5g}") for value in printed * np.exp(x)]))
 
 
@@ -175,7 +174,7 @@ def plot(cases: list[Case], k: Coefficients, path: Path) -> None:
 def main(mean_images: Path, fit: bool, coefficients: str, picture: Path | None) -> None:
     cases = read_cases(mean_images)
     if fit:
-        fitted = dataclasses.asdict(refit(cases, schedule=[0, 0, 0, 2, 2, 4, 4, 4], particles=1 << 16))
+        fitted = dataclasses.asdict(refit(cases, schedule=[0, 0, 0, 0, 1, 2, 3, 4, 4, 4, 4, 4], particles=1 << 16))
         rows = ",\n".join(f'  "{name}": {json.dumps(values)}' for name, values in fitted.items())
         REFITTED_FILE.write_text(f'{{"format_version": 1, "coefficients": {{\n{rows}\n}}}}\n')
     k = load_coefficients(coefficients)

@@ -75,7 +75,10 @@ class Analysis:
             e["kept"] = np.isin(e["event_id"], selected["events"]["event_id"].array(library="np"))
         images = zip(e["tel_amplitude"], e["tel_nominal_distance"], strict=True)
         e["shaped"] = np.array([((amplitude >= 60) & (distance <= 2)).sum() >= 2 for amplitude, distance in images])
-        e["theta"], e["miss"] = separation(e["az"], e["alt"], e["true_az"], e["true_alt"]), e["energy"] / e["true_energy"] - 1
+        e["theta"], e["miss"] = (
+            separation(e["az"], e["alt"], e["true_az"], e["true_alt"]),
+            e["energy"] / e["true_energy"] - 1,
+        )
         return e
 
     def conditions(self) -> dict[str, dict[str, float]]:
@@ -110,7 +113,9 @@ class Analysis:
             "protons with SG > 0.6": np.mean(protons["shower_goodness"][protons["shaped"]] > 0.6),
             "gamma rays with null goodness >= 3": np.mean(e["null_goodness"][e["shaped"]] >= 3),
             "within 1.51 direction_error": [np.mean((e["theta"] < 1.51 * e["direction_error"])[h]) for h in halves],
-            "within log_energy_error": [np.mean((np.abs(np.log1p(e["miss"])) < e["log_energy_error"])[h]) for h in halves],
+            "within log_energy_error": [
+                np.mean((np.abs(np.log1p(e["miss"])) < e["log_energy_error"])[h]) for h in halves
+            ],
             "golden r68": np.percentile(e["theta"][sharp], 68),
             "golden energy resolution": half_range(e["miss"][sure]),
             "depths within 0.05 of a node": np.mean(np.abs(depth - np.rint(depth)) < 0.05),
@@ -124,7 +129,10 @@ def print_table(scores: dict[str, dict[str, Any]]) -> None:
     for label, key, factor, digits in ROWS:
         cells = (", ".join(f"{factor * b[key]:.{digits}f}" for b in s["bins"] if key in b) for s in scores.values())
         click.echo(f"{label:<22}" + "".join(f"{cell:<31}" for cell in cells))
-    cells = (f"{s['s_over_sqrt_b']:.1f} +- {s['s_over_sqrt_b_error']:.1f} ({s['protons_left']} protons)" for s in scores.values())
+    cells = (
+        f"{s['s_over_sqrt_b']:.1f} +- {s['s_over_sqrt_b_error']:.1f} ({s['protons_left']} protons)"
+        for s in scores.values()
+    )
     click.echo(f"{'S/sqrt(B)':<22}" + "".join(f"{cell:<31}" for cell in cells))
 
 
@@ -132,7 +140,9 @@ def print_table(scores: dict[str, dict[str, Any]]) -> None:
 @click.option("--config", "names", multiple=True, default=("std.yaml", "best.yaml"))
 @click.option("--work", type=click.Path(path_type=Path), help="Instead of the configs' own.")
 @click.option("--out", type=click.Path(path_type=Path), default=REPOSITORY / "out" / "score")
-@click.option("--reference", type=click.Path(exists=True, path_type=Path), default=REPOSITORY.parent / "shared/reference")
+@click.option(
+    "--reference", type=click.Path(exists=True, path_type=Path), default=REPOSITORY.parent / "shared/reference"
+)
 @click.option("--details", is_flag=True)
 def main(names: tuple[str, ...], work: Path | None, out: Path, reference: Path, details: bool) -> None:
     configs = {Path(name).stem: load_config(name) for name in names}

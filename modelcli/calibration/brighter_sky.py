@@ -31,6 +31,9 @@ def under_brighter_skies(instrument: Instrument, samples: Sequence[Sample]) -> l
             )
             for own, sky in zip(header.pedestals, gates, strict=True)
         )
-        batch = dataclasses.replace(batch, charge=batch.charge + np.concatenate([np.zeros(0, np.float32), *added]))
+        # A saturated charge stays one. Offsets are far smaller than this margin.
+        limits = np.array([0.98 * t.saturation for t in header.array.telescopes], np.float32)
+        below = batch.charge < np.repeat(limits[batch.telescope], [len(image) for image in added])
+        batch = dataclasses.replace(batch, charge=batch.charge + below * np.concatenate(added or [np.zeros(0)]))
         copies.append(sample._replace(header=dataclasses.replace(header, pedestals=pedestals), batch=batch))
     return copies

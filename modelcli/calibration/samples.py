@@ -47,7 +47,7 @@ def load_samples(runs: Sequence[Run], hadrons: bool = False) -> list[Sample]:
                 else (particle == GAMMA) & np.isfinite(truth[:, :5]).all(axis=1)
             )
             if not wanted.any():
-                break
+                continue
             by_run[-1].append(Sample(run.header, batch, truth, wanted, t.get("true_shower", batch.event_id) + number))
             if sum(len(s.batch) for s in by_run[-1]) >= MAX_EVENTS:
                 break

@@ -9,15 +9,16 @@ from modelcli.fit.geometry import cos_zenith_of, offset_to_axis
 from modelcli.fit.minimise import Controls, copy_row, minimise, solve
 from modelcli.fit.objective import Objective, evaluate, settle
 from modelcli.fit.status import Status
-from modelcli.fit.workspace import BEST, LOG_ENERGY, N_SHOWER, NOW, SOURCE_X, SOURCE_Y, Workspace
+from modelcli.fit.workspace import BEST, CORE_X, CORE_Y, LOG_ENERGY, N_SHOWER, NOW, SOURCE_X, SOURCE_Y, Workspace
 from modelcli.kernel import f32, hot
 from modelcli.templates.bank import Templates
 from modelcli.templates.block import BLOCK, CHARGE, LINEAR, MU, NOISE, QUADRATIC
 
 SAME_SEED = 0.05  # deg
-SEED_REACH = 100.0  # seeds whose objective is within this of the best seed's are fitted too
+SEED_REACH = 60.0  # seeds whose objective is within this of the best seed's are fitted too
 HOPELESS_GAP = 10.0  # a fit that ends its round this far above the best one is given up
 HOPELESS_MISFIT = 6.0
+PROBE_SHARE, UNSURE = 0.2, 0.01  # of the distance to the core
 MAX_ROUNDS = 3
 FIRST_TOLERANCE = 5.0  # times the usual one
 
@@ -71,22 +72,46 @@ def _misfit(work: Workspace, n_images: int) -> float:
 
 
 @hot
+def _probe_further_out(work: Workspace, n_images: int, held: np.ndarray, seed: np.ndarray) -> None:
+    """Make `seed` the shower most like the one at NOW whose core is further away, if the fit is unsure of that.
+
+    A distant shower looks much like a nearer and weaker one, and the seeds tend to be the nearer.
+    """
+    now, solved, x, y = work.points[NOW], work.solved, 0.0, 0.0
+    for n in range(n_images):
+        dx, dy = offset_to_axis(work.images[n], now)
+        x, y = x + dx / n_images, y + dy / n_images
+    solve(work.systems[NOW], 0.0, held, solved)
+    for j in range(N_SHOWER):
+        seed[j] = solved[j, N_SHOWER + 1 + CORE_X] * x + solved[j, N_SHOWER + 1 + CORE_Y] * y
+    variance, squared = seed[CORE_X] * x + seed[CORE_Y] * y, x * x + y * y
+    for j in range(N_SHOWER):
+        seed[j] = now[j] + seed[j] * PROBE_SHARE * squared / variance
+    seed[N_SHOWER] = 0.0 if _apart(seed, now) > 2 * SAME_SEED and variance > (UNSURE * squared) ** 2 else math.inf
+
+
+@hot
 def fit_seeds(
     work: Workspace, n_images: int, n_seeds: int, objective: Objective, axes: np.ndarray, controls: Controls
 ) -> tuple[float, int, bool]:
     """Fit from the ranked seeds, and leave the result at NOW. Returns what `minimise` does."""
-    seeds, now, best = work.seeds, work.points[NOW], work.points[BEST]
+    seeds, now, best, probe = work.seeds, work.points[NOW], work.points[BEST], work.seeds[-1]
     lowest, reach, evaluations, tolerance = math.inf, math.inf, 0, controls.tolerance
-    for attempt in range(n_seeds):
-        s = 0
+    probe[N_SHOWER] = math.inf
+    for attempt in range(n_seeds + 1):
+        seed = seeds[0]
         for other in range(n_seeds):
-            s = other if seeds[other, N_SHOWER] < seeds[s, N_SHOWER] else s
-        if not seeds[s, N_SHOWER] < reach:
+            seed = seeds[other] if seeds[other, N_SHOWER] < seed[N_SHOWER] else seed
+        if seed[N_SHOWER] < reach:
+            reach = min(reach, seed[N_SHOWER] + SEED_REACH)
+        elif probe[N_SHOWER] == 0 and reach > -math.inf:
+            seed = probe
+        else:
             break
-        reach, seeds[s, N_SHOWER] = min(reach, seeds[s, N_SHOWER] + SEED_REACH), math.inf
-        if attempt and _apart(seeds[s], best) < SAME_SEED:
+        seed[N_SHOWER] = value = math.inf
+        if attempt and _apart(seed, best) < SAME_SEED:
             continue
-        copy_row(seeds[s], now)
+        copy_row(seed, now)
         for done in range(MAX_ROUNDS):  # the densities are shaped for the start, so fit again from the result
             settle(work, n_images, objective.templates, axes)
             rough = Controls(controls.max_iterations, tolerance * (1.0 if done else FIRST_TOLERANCE), controls.held)
@@ -102,6 +127,8 @@ def fit_seeds(
         if value < lowest:
             lowest = value
             copy_row(now, best)
+            if n_seeds > 1:
+                _probe_further_out(work, n_images, controls.held, probe)
     if not lowest < math.inf:
         return math.nan, evaluations, False
     start_at(work, n_images, objective.templates, axes, best)

@@ -15,6 +15,7 @@ from modelcli.templates.block import N_LOCAL
 from modelcli.templates.interpolate import Placement
 
 RADIAN = math.pi / 180
+ROUND_WITHIN = 5.0  # m
 EMISSION_HEIGHT = 8500.0  # m above the site, of a vertical shower's light
 
 
@@ -56,7 +57,8 @@ def place_image(image: Any, shower: np.ndarray, chain: np.ndarray) -> Placement:
         for j in range(N_SHOWER):
             chain[a, j] = 0.0
     chain[0, SOURCE_X], chain[0, SOURCE_Y], chain[1, SOURCE_X], chain[1, SOURCE_Y] = cos, sin, -sin, cos
-    chain[2, CORE_X], chain[2, CORE_Y] = -sin / distance, cos / distance
+    # Right at a telescope the image is round and its turn means nothing; the true derivative would trap the fit there.
+    chain[2, CORE_X], chain[2, CORE_Y] = -sin / max(distance, ROUND_WITHIN), cos / max(distance, ROUND_WITHIN)
     chain[3, CORE_X], chain[3, CORE_Y] = cos * image.impact_scale, sin * image.impact_scale
     for a in range(2, 4):
         chain[a, SOURCE_X], chain[a, SOURCE_Y] = (

@@ -11,7 +11,7 @@ from modelcli.kernel import hot
 
 # The longest step in each parameter: deg, deg, m, m, ln E, radiation lengths.
 MAX_STEP = np.array([0.4, 0.4, 100.0, 100.0, 0.7, 2.0])
-MAX_DAMPING = 1e3
+MAX_STALLS = 4
 MAX_STRETCH = 3.0
 
 
@@ -58,12 +58,14 @@ def minimise(
     now, trial, solved = work.points[NOW], work.points[TRIAL], work.solved
     value = evaluate(work, n_images, objective, NOW, whole, True)
     evaluations, damping, stretch, converged, at_trial = 1, 0.0, 1.0, controls.max_iterations == 0, False
+    stalls = 0
     while evaluations <= controls.max_iterations and not converged:
-        promised = solve(work.systems[NOW], damping, controls.held, solved)
-        # Interpolation leaves small kinks, where the gradient never vanishes but no short step gains.
-        converged = promised < controls.tolerance or damping > MAX_DAMPING
-        if converged or not promised >= 0:
+        # Only the undamped step tells how far the minimum is: damping hides the long valleys of distant showers.
+        remaining = solve(work.systems[NOW], 0.0, controls.held, solved)
+        converged = remaining < controls.tolerance
+        if converged or not remaining >= 0:
             break
+        promised = solve(work.systems[NOW], damping, controls.held, solved) if damping else remaining
         length = stretch
         for j in range(N_SHOWER):
             length = min(length, MAX_STEP[j] / (abs(solved[j, N_SHOWER]) + 1e-30))
@@ -71,8 +73,11 @@ def minimise(
             trial[j] = now[j] - length * solved[j, N_SHOWER]
         gained = value - evaluate(work, n_images, objective, TRIAL, whole, False)
         evaluations, at_trial = evaluations + 1, not gained > 0
+        # Interpolation leaves small kinks, where the gradient never vanishes but no step gains.
+        stalls = 0 if gained >= controls.tolerance else stalls + 1
+        converged = stalls >= (MAX_STALLS if remaining > 3 * controls.tolerance else 1)
         if gained > 0:
-            value, converged = value - gained, gained < controls.tolerance
+            value -= gained
             copy_row(trial, now)
             for j in range(N_SHOWER):
                 copy_row(work.systems[TRIAL, j], work.systems[NOW, j])
@@ -80,7 +85,7 @@ def minimise(
         # the two values says by how much, and the next step is stretched to match.
         curvature = (2 * length - gained / promised) / length**2
         stretch = 1 / min(max(curvature, 1 / MAX_STRETCH), MAX_STRETCH) if gained > 0 else min(length, 1.0) * 0.5
-        damping = (damping / 4 if damping > 0.01 else 0.0) if gained > 0 else max(5 * damping, 0.02)
+        damping = (damping / 8 if damping > 0.002 else 0.0) if gained > 0 else max(10 * damping, 0.002)
     if at_trial and whole:
         evaluate(work, n_images, objective, NOW, whole, False)
     return value, evaluations, converged

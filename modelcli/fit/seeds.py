@@ -29,6 +29,9 @@ from modelcli.templates.bank import SEED_DEPTH, Templates
 from modelcli.templates.interpolate import cell_of
 
 Sums = tuple[float, float, float, float, float]
+STRETCHES = (1.0, -1.0, 0.55, -0.55, 1.45, -1.45)  # of the rough distance from an image to its source
+NO_TRUST = 20.0  # a relative error of that distance so large that only the axes count
+VAGUE = 0.3  # deg
 NO_SUMS = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 
@@ -53,14 +56,16 @@ def _displacement(ellipse: np.ndarray) -> float:
 
 
 @hot
-def _source(work: Workspace, n_images: int, cleaning: int, toward_x: float, toward_y: float, doubt: float) -> Sums:
+def _source(
+    work: Workspace, n_images: int, cleaning: int, toward: tuple[float, float], doubt: float, stretch: float
+) -> Sums:
     """Each image points along its axis, to the side nearer a guess; the distance has the relative error `doubt`."""
     sums = NO_SUMS
     for n in range(n_images):
         e = work.ellipses[n, cleaning]
         if e[AMPLITUDE] > 0:
-            side = (toward_x - e[CENTRE_X]) * e[AXIS_X] + (toward_y - e[CENTRE_Y]) * e[AXIS_Y]
-            distance = math.copysign(_displacement(e), side)
+            side = (toward[0] - e[CENTRE_X]) * e[AXIS_X] + (toward[1] - e[CENTRE_Y]) * e[AXIS_Y]
+            distance = math.copysign(stretch * _displacement(e), side)
             turn = e[LENGTH] * e[WIDTH] / (e[LENGTH] ** 2 - e[WIDTH] ** 2 + 1e-4) * math.sqrt(2 / e[AMPLITUDE] + 0.003)
             across = math.hypot(0.015, distance * min(turn, 1.0))
             x, y = e[CENTRE_X] + distance * e[AXIS_X], e[CENTRE_Y] + distance * e[AXIS_Y]
@@ -110,27 +115,29 @@ def _complete(
 def find_seeds(work: Workspace, n_images: int, templates: Templates, axes: np.ndarray) -> int:
     """Fill `work.seeds` and return their number. Two images must have survived the loose cleaning.
 
-    Each cleaning gives the crossing of the images' axes. Parallel axes have no crossing, so two more seeds lie on the
-    brightest image's axis, one to each side.
+    Each cleaning gives the crossing of the images' axes. Parallel axes have no crossing, so more seeds lie on the
+    brightest image's axis: one to each side, and where the crossing is vague also nearer and further ones.
     """
     brightest = 0
     for n in range(n_images):
         if work.ellipses[n, LOOSE, AMPLITUDE] > work.ellipses[brightest, LOOSE, AMPLITUDE]:
             brightest = n
     count, lead = 0, work.ellipses[brightest, LOOSE]
-    for attempt in range(N_CLEANINGS + 2):
+    centre = (lead[CENTRE_X], lead[CENTRE_Y])
+    xx, xy, yy, _, _ = _source(work, n_images, LOOSE, centre, NO_TRUST, 1.0)
+    vague = xx + yy > VAGUE**2 * (xx * yy - xy * xy)
+    for attempt in range(N_CLEANINGS + (len(STRETCHES) if vague else 2)):
         cleaning = attempt if attempt < N_CLEANINGS else LOOSE
         if count_images(work, n_images, cleaning) < 2:
             continue
         if attempt < N_CLEANINGS:
-            x, y = _mean(_source(work, n_images, cleaning, lead[CENTRE_X], lead[CENTRE_Y], 20.0))
-            x, y = _mean(_source(work, n_images, cleaning, x, y, 0.6))
+            guess, doubt, stretch = _mean(_source(work, n_images, cleaning, centre, NO_TRUST, 1.0)), 0.6, 1.0
         else:
-            distance = _displacement(lead) * (1 if attempt == N_CLEANINGS else -1)
-            x, y = lead[CENTRE_X] + distance * lead[AXIS_X], lead[CENTRE_Y] + distance * lead[AXIS_Y]
-            x, y = _mean(_source(work, n_images, cleaning, x, y, 0.1))
+            doubt, stretch = 0.1, STRETCHES[attempt - N_CLEANINGS]
+            distance = _displacement(lead) * stretch
+            guess = (centre[0] + distance * lead[AXIS_X], centre[1] + distance * lead[AXIS_Y])
         seed = work.seeds[count]
-        seed[SOURCE_X], seed[SOURCE_Y] = x, y
+        seed[SOURCE_X], seed[SOURCE_Y] = _mean(_source(work, n_images, cleaning, guess, doubt, abs(stretch)))
         _complete(work, n_images, cleaning, templates, axes, seed)
         count += 1
     return count

@@ -17,7 +17,7 @@ LOG_TWO_PI = math.log(2 * math.pi)
 
 # Each axis as (first node, step, count).
 SIGMA_GAMMA_AXIS = (0.1, 0.1, 7)
-LOG_SIGMA_P_AXIS = (math.log(0.15), 0.25, 17)
+LOG_SIGMA_P_AXIS = (math.log(0.15), 0.25, 25)
 LOG_MU_AXIS = (math.log(MU_FLOOR), 0.25, 66)
 CHARGE_AXIS = (-4.5, 0.1, 126)  # asinh(z / Z_SCALE)
 Z_SCALE = 1.5

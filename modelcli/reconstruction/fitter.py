@@ -14,12 +14,11 @@ from modelcli.fit.status import Status
 from modelcli.fit.workspace import N_SHOWER, workspace_for
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.matching import match_types
-from modelcli.likelihood.correction import correct_templates
-from modelcli.likelihood.network import Network
+from modelcli.likelihood.correction import correct_templates, no_correction
 from modelcli.likelihood.poisson import TABLE_SHAPES, PoissonTables
 from modelcli.likelihood.showers import poisson_like_network, starting_network
 from modelcli.reconstruction.fits import TIMED, Fits, Request, empty_fits, fit_events
-from modelcli.reconstruction.model import Model, from_tables
+from modelcli.reconstruction.model import Model, from_tables, stored_like
 from modelcli.selection.pedestal import PedestalTable, corrections_for
 from modelcli.templates.bank import Templates, load_templates, zenith_pairs
 
@@ -42,7 +41,7 @@ def poisson_tables_of(model: Model) -> PoissonTables:
 
 def objective_for(model: Model, templates: Templates) -> Objective:
     if model.learned:
-        network = from_tables(Network, "learned_density", model.likelihood) or starting_network()
+        network = stored_like(starting_network(), "learned_density", model.likelihood) or starting_network()
         return Objective(templates, True, poisson_tables_of(model), network, DEPTH_PRIOR)
     return Objective(templates, False, poisson_tables_of(model), poisson_like_network(), NO_PRIOR)
 
@@ -50,7 +49,7 @@ def objective_for(model: Model, templates: Templates) -> Objective:
 @lru_cache(maxsize=1)
 def _loaded(model: Model, low: int, high: int) -> Objective:
     templates = load_templates(model.banks, (low, high))
-    if correction := from_tables(Network, "learned_correction", model.likelihood):
+    if correction := stored_like(no_correction(), "learned_correction", model.likelihood):
         correct_templates(templates, correction)
     return objective_for(model, templates)
 

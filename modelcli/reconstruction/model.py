@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from modelcli.config.model import FitSettings, LikelihoodSettings
+from modelcli.errors import InputError
 from modelcli.instrument.description import Instrument
 from modelcli.templates.bank import Bank
 
@@ -39,3 +40,13 @@ def from_tables(kind: type[Group], name: str, tables: Tables) -> Group | None:
     """The inverse of `as_tables`; None if the tables lack it."""
     keys = [f"{name}_{key}" for key in kind._fields]  # type: ignore[attr-defined]
     return kind(*(np.array(tables[key], order="C") for key in keys)) if keys[0] in tables else None
+
+
+def stored_like(example: Group, name: str, tables: Tables) -> Group | None:
+    """Like `from_tables`, for arrays that a kernel indexes by constants: they must have the shapes of `example`'s."""
+    group = from_tables(type(example), name, tables)
+    if group is not None and [a.shape for a in group] != [a.shape for a in example]:
+        raise InputError(
+            f"the calibration's {name} has another shape than this version's; run calib-likelihood --force"
+        )
+    return group

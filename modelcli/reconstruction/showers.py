@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelcli.fit.refine import Refinement, Step, project
+from modelcli.fit.refine import Step, project, starting_refinement
 from modelcli.fit.workspace import DEPTH, N_SHOWER
 from modelcli.likelihood.network import Network
 from modelcli.reconstruction.fits import Fits
-from modelcli.reconstruction.model import Model, Tables, from_tables
+from modelcli.reconstruction.model import Model, Tables, from_tables, stored_like
 from modelcli.selection.classifier import Trees, classifier_inputs, score
 from modelcli.selection.goodness import Images, Scaling, mean_goodness
 
@@ -33,7 +33,8 @@ class Showers(NamedTuple):
 
 def finish(model: Model, fits: Fits) -> Showers:
     """Take the last step, where the model has one."""
-    images, refinement = Images(fits.images, fits.sums), from_tables(Refinement, "learned_refinement", model.likelihood)
+    images = Images(fits.images, fits.sums)
+    refinement = stored_like(starting_refinement(), "learned_refinement", model.likelihood)
     shower, covariance = fits.shower[images.events], fits.covariance[images.events]
     if refinement is None:
         return Showers(images, shower, covariance, shower, covariance, None)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelcli.kernel import f32, kernel
+from modelcli.kernel import clamp, f32, kernel
 from modelcli.templates.gate import N_TIMES, TIME_STEP
 from modelcli.templates.particles import Particles, Points
 
@@ -17,6 +17,7 @@ PIXEL = 0.01  # deg
 PHOTONS_PER_PARTICLE = 16
 LIGHT_SPEED = 0.299792458  # m/ns
 TIMING_SHARE = 8  # one particle in so many is enough to find when the gate opens
+BUNCH = 128  # particles
 RADIUS_STEP = 0.25  # m
 
 
@@ -25,14 +26,14 @@ class Rings(NamedTuple):
 
     impact: np.ndarray  # m
     share: np.ndarray  # the mirror's area over the ring's
-    at_radius: np.ndarray  # the ring at each RADIUS_STEP from the axis
+    at_radius: np.ndarray  # the ring at each RADIUS_STEP from the axis; -1 for none, as in the last
     first_along: np.ndarray  # deg from the source toward the core, where each image begins
 
 
 def rings_around(impact: np.ndarray, inner: np.ndarray, outer: np.ndarray, area: float, start: np.ndarray) -> Rings:
     """Rings from `inner` to `outer` metres, which must not overlap, for a mirror of `area` m²."""
     inner, outer = np.rint(inner / RADIUS_STEP).astype(int), np.rint(outer / RADIUS_STEP).astype(int)
-    index = np.full(outer[-1], -1, np.int32)
+    index = np.full(outer[-1] + 1, -1, np.int32)
     for ring, (low, high) in enumerate(zip(inner, outer, strict=True)):
         index[low:high] = ring
     share = area / (np.pi * RADIUS_STEP**2 * np.maximum(outer**2 - inner**2, 1))
@@ -53,39 +54,45 @@ def _collect(
     """Add the photons of the first `count` particles to `arrivals`, and those that the gate accepts to `images`."""
     turn = 2 * math.pi / PHOTONS_PER_PARTICLE * np.arange(PHOTONS_PER_PARTICLE)
     cos_turn, sin_turn = np.cos(turn).astype(np.float32), np.sin(turn).astype(np.float32)
-    radius, toward, aside = np.empty_like(cos_turn), np.empty_like(cos_turn), np.empty_like(cos_turn)
-    n_along, n_across = f32(images.shape[0]), f32(images.shape[1])
-    for i in range(count):
-        light = particles.light[i] / f32(PHOTONS_PER_PARTICLE)
-        if not light > 0:
-            continue
-        distance, x, y = particles.distance[i], particles.x[i], particles.y[i]
-        centre, ring_radius = x + distance * particles.slope[i], distance * particles.cherenkov_angle[i]
-        first_x, first_y = ring_radius * points.ring_phase[0, i], ring_radius * points.ring_phase[1, i]
-        for j in range(len(cos_turn)):
-            land_x = centre + first_x * cos_turn[j] - first_y * sin_turn[j]
-            land_y = y + first_x * sin_turn[j] + first_y * cos_turn[j]
-            radius[j] = math.sqrt(land_x * land_x + land_y * land_y + f32(1e-6))
-            toward[j] = (x * land_x + y * land_y) / radius[j]
-            aside[j] = (y * land_x - x * land_y) / radius[j]
-        degrees, half_inverse = f32(180 / math.pi) / distance, f32(0.5) / distance
-        blur_along, blur_across = f32(psf) * points.blur[0, i], f32(psf) * points.blur[1, i]
-        for j in range(len(cos_turn)):
-            step = radius[j] / f32(RADIUS_STEP)
-            ring = rings.at_radius[int(step)] if step < len(rings.at_radius) else -1
-            if ring < 0:
+    toward, aside, step = np.empty_like(cos_turn), np.empty_like(cos_turn), np.empty(len(turn), np.uint32)
+    (n_along, n_across, n_rings), flat, at_radius = images.shape, images.ravel(), rings.at_radius
+    impact, share, first_along, last_step = rings.impact, rings.share, rings.first_along, f32(len(at_radius) - 1)
+    places, weights = np.zeros(BUNCH * len(turn), np.uint64), np.zeros(BUNCH * len(turn), np.float32)
+    for bunch in range(0, count, BUNCH):
+        found = 0
+        for i in range(bunch, min(bunch + BUNCH, count)):
+            light = particles.light[i] / f32(PHOTONS_PER_PARTICLE)
+            if not light > 0:
                 continue
-            # The photon is sent from its own particle to the ring's very impact, so the ring's width blurs nothing.
-            offset = rings.impact[ring] - toward[j]
-            path = particles.delay[i] + (offset * offset + aside[j] * aside[j]) * half_inverse
-            tick = path / f32(LIGHT_SPEED * TIME_STEP)
-            time = int(tick) if 0 <= tick < N_TIMES - 1 else N_TIMES - 1
-            along = (offset * degrees + blur_along - rings.first_along[ring]) / f32(PIXEL)
-            across = abs(aside[j] * degrees + blur_across) / f32(PIXEL)
-            if 0 <= along < n_along and across < n_across:
-                weight = light * rings.share[ring]
-                arrivals[ring, time] += weight
-                images[int(along), int(across), ring] += weight * acceptance[ring, time]
+            distance, x, y, delay = particles.distance[i], particles.x[i], particles.y[i], particles.delay[i]
+            centre, ring_radius = x + distance * particles.slope[i], distance * particles.cherenkov_angle[i]
+            first_x, first_y = ring_radius * points.ring_phase[0, i], ring_radius * points.ring_phase[1, i]
+            for j in range(len(cos_turn)):
+                land_x = centre + first_x * cos_turn[j] - first_y * sin_turn[j]
+                land_y = y + first_x * sin_turn[j] + first_y * cos_turn[j]
+                radius = math.sqrt(land_x * land_x + land_y * land_y + f32(1e-6))
+                toward[j], aside[j] = (x * land_x + y * land_y) / radius, (y * land_x - x * land_y) / radius
+                step[j] = np.int32(clamp(radius * f32(1 / RADIUS_STEP), f32(0), last_step))
+            degrees, half_inverse = f32(180 / math.pi) / distance, f32(0.5) / distance
+            blur_along, blur_across = f32(psf) * points.blur[0, i], f32(psf) * points.blur[1, i]
+            for j in range(len(cos_turn)):
+                if at_radius[step[j]] < 0:
+                    continue
+                # The photon goes from its own particle to the ring's very impact, so the ring's width blurs nothing.
+                ring = np.uint32(at_radius[step[j]])
+                offset = impact[ring] - toward[j]
+                along = (offset * degrees + blur_along - first_along[ring]) * f32(1 / PIXEL)
+                across = abs(aside[j] * degrees + blur_across) * f32(1 / PIXEL)
+                if (along >= 0) & (along < f32(n_along)) & (across < f32(n_across)):
+                    path = delay + (offset * offset + aside[j] * aside[j]) * half_inverse
+                    time = np.uint32(clamp(path * f32(1 / (LIGHT_SPEED * TIME_STEP)), f32(0), f32(N_TIMES - 1)))
+                    arrivals[ring, time] += light * share[ring]
+                    places[found] = (int(along) * n_across + int(across)) * n_rings + ring
+                    weights[found] = light * share[ring] * acceptance[ring, time]
+                    found += 1
+        # The images fill no cache. In a loop of their own, many of these accesses wait for memory at once.
+        for j in range(found):
+            flat[places[j]] += weights[j]
 
 
 def arrival_times(particles: Particles, points: Points, rings: Rings, images: np.ndarray) -> np.ndarray:
