@@ -5,6 +5,7 @@ import pytest
 
 from modelcli.calibration import likelihood
 from modelcli.calibration.likelihood import calibrate_likelihood
+from modelcli.calibration.samples import load_samples
 from modelcli.errors import InputError
 from modelcli.templates.bank import Bank
 from modelcli.templates.grid import LOG_STEP
@@ -61,3 +62,11 @@ def test_without_runs_only_the_built_in_instrument_is_calibrated(model):
     other = dataclasses.replace(model, instrument=dataclasses.replace(model.instrument, name="other"))
     found = [calibrate_likelihood(m, [], shipped) for m in (model, other)]
     assert [(tables["throughput"].item(), tables["calibrated"]) for tables in found] == [(0.9, 1), (1.0, 0)]
+
+
+def test_a_file_of_protons_and_then_gamma_rays_gives_both():
+    header, events = drawn.simulated()
+    particle = np.where(np.arange(len(events)) < 1000, 2212, 22)
+    run = drawn.MemoryRun(header, dataclasses.replace(events, truth=events.truth | {"true_particle": particle}))
+    found = [sum(sample.wanted.sum() for sample in load_samples([run], hadrons)) for hadrons in (True, False)]
+    assert found == [1000, len(events) - 1000]

@@ -8,7 +8,6 @@ from tests import drawn, naive
 MUS = [0.01, 0.3, 1.7, 9.0, 80.0, 700.0]
 # σp and σγ, off the tables' nodes: a dark sky, the usual one, the low gain, and a star.
 WIDTHS = [(0.45, 0.33), (1.05, 0.4), (2.9, 0.47), (7.0, 0.25), (20.0, 0.4)]
-PAST_THE_TABLES = pytest.mark.xfail(reason="the derivative is too large past the tables' last σp")
 
 
 def looked_up(charges, mu, sigma_p, sigma_gamma):
@@ -34,7 +33,7 @@ def test_the_quick_sum_matches_the_full_one(widths):
         np.testing.assert_allclose(found, naive.poisson_term(charges, mu, *widths), atol=1e-4)
 
 
-@pytest.mark.parametrize("widths", [*WIDTHS[:-1], pytest.param(WIDTHS[-1], marks=PAST_THE_TABLES)])
+@pytest.mark.parametrize("widths", WIDTHS)
 def test_the_term_and_its_derivative_match_direct_summation(widths):
     for mu in MUS:
         charges = np.maximum(mu + width_of(mu, *widths) * np.linspace(-2, 8, 31), -2 * widths[0])

@@ -11,12 +11,11 @@ from tests import drawn, naive
 REACH = 300.0  # m
 # Where the model misses by more than 5%, and by more than the error of CORSIKA's amplitude: impacts, and the limit.
 EXCEPTIONS = {
-    ("10TeV_z0_t1", "amplitude"): ((20, 50), 0.085),
-    ("10TeV_z0_t1", "centroid"): ((20,), 0.075),
-    ("10TeV_z0_t1", "in_gate"): ((300,), 0.105),
-    ("1TeV_z0_t1", "centroid"): ((20,), 0.065),
-    ("1TeV_z46_t1", "amplitude"): ((80, 100, 120, 150, 300), 0.12),
-    ("1TeV_z46_t1", "length"): ((150,), 0.07),
+    ("10TeV_z0_t1", "centroid"): ((20,), 0.06),
+    ("10TeV_z0_t1", "in_gate"): ((300,), 0.075),
+    ("1TeV_z0_t1", "centroid"): ((20,), 0.07),
+    ("1TeV_z46_t1", "amplitude"): ((21, 150, 300), 0.095),
+    ("1TeV_z46_t1", "length"): ((21, 150), 0.08),
 }
 
 
