@@ -6,6 +6,7 @@ Every event is scored by a classifier that saw no event of its shower. The cut o
 share of gamma rays at each energy; the table then shows what each cut on gammaness gives.
 """
 
+import itertools
 from pathlib import Path
 
 import click
@@ -80,7 +81,7 @@ def main(runs: tuple[Path, Path], work: Path | None) -> None:
     click.echo(f"max_direction_error: {[[float(e), round(x, 3)] for e, x in zip(ENERGIES, limits, strict=True)]}")
     sharp = [c["original"] & (c["error"] <= np.interp(c["log_energy"], np.log(ENERGIES), limits)) for c in (g, p)]
     which = np.digitize(g["true_log_energy"], BINS) - 1
-    grid = [np.linspace(low, high, 200) for low, high in zip(BINS, BINS[1:], strict=False)]
+    grid = [np.linspace(low, high, 200) for low, high in itertools.pairwise(BINS)]
     per_m2 = np.array([np.trapezoid(thrown_density(x, thrown), x) for x in grid])
     for cut in (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4):
         passes = scaled >= np.quantile(scaled[is_gamma], cut)
