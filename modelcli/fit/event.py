@@ -9,16 +9,18 @@ from modelcli.fit.geometry import cos_zenith_of, offset_to_axis
 from modelcli.fit.minimise import Controls, copy_row, minimise, solve
 from modelcli.fit.objective import Objective, evaluate, settle
 from modelcli.fit.status import Status
-from modelcli.fit.workspace import BEST, CORE_X, CORE_Y, LOG_ENERGY, N_SHOWER, NOW, SOURCE_X, SOURCE_Y, Workspace
+from modelcli.fit.workspace import BEST, CORE_X, CORE_Y, DEPTH, LOG_ENERGY, N_SHOWER, NOW, SOURCE_X, SOURCE_Y, Workspace
 from modelcli.kernel import f32, hot
 from modelcli.templates.bank import Templates
 from modelcli.templates.block import BLOCK, CHARGE, LINEAR, MU, NOISE, QUADRATIC
 
 SAME_SEED = 0.05  # deg
 SEED_REACH = 60.0  # seeds whose objective is within this of the best seed's are fitted too
+POISSON_SEED_REACH = 3000.0  # the paper's term punishes a rough seed far harder
 HOPELESS_GAP = 10.0  # a fit that ends its round this far above the best one is given up
 HOPELESS_MISFIT = 6.0
 PROBE_SHARE, UNSURE = 0.2, 0.01  # of the distance to the core
+EARLY = 0.0  # radiation lengths
 MAX_ROUNDS = 3
 FIRST_TOLERANCE = 5.0  # times the usual one
 
@@ -72,10 +74,11 @@ def _misfit(work: Workspace, n_images: int) -> float:
 
 
 @hot
-def _probe_further_out(work: Workspace, n_images: int, held: np.ndarray, seed: np.ndarray) -> None:
+def _probe_valley(work: Workspace, n_images: int, held: np.ndarray, seed: np.ndarray) -> None:
     """Make `seed` the shower most like the one at NOW whose core is further away, if the fit is unsure of that.
 
-    A distant shower looks much like a nearer and weaker one, and the seeds tend to be the nearer.
+    A distant shower looks much like a nearer and weaker one, and the seeds tend to be the nearer. A fit that has gone
+    too far out shows it by too early a depth, and is probed inward instead.
     """
     now, solved, x, y = work.points[NOW], work.solved, 0.0, 0.0
     for n in range(n_images):
@@ -85,8 +88,9 @@ def _probe_further_out(work: Workspace, n_images: int, held: np.ndarray, seed: n
     for j in range(N_SHOWER):
         seed[j] = solved[j, N_SHOWER + 1 + CORE_X] * x + solved[j, N_SHOWER + 1 + CORE_Y] * y
     variance, squared = seed[CORE_X] * x + seed[CORE_Y] * y, x * x + y * y
+    share = PROBE_SHARE if now[DEPTH] > EARLY else -1.5 * PROBE_SHARE
     for j in range(N_SHOWER):
-        seed[j] = now[j] + seed[j] * PROBE_SHARE * squared / variance
+        seed[j] = now[j] + seed[j] * share * squared / variance
     seed[N_SHOWER] = 0.0 if _apart(seed, now) > 2 * SAME_SEED and variance > (UNSURE * squared) ** 2 else math.inf
 
 
@@ -103,7 +107,7 @@ def fit_seeds(
         for other in range(n_seeds):
             seed = seeds[other] if seeds[other, N_SHOWER] < seed[N_SHOWER] else seed
         if seed[N_SHOWER] < reach:
-            reach = min(reach, seed[N_SHOWER] + SEED_REACH)
+            reach = min(reach, seed[N_SHOWER] + (SEED_REACH if objective.learned else POISSON_SEED_REACH))
         elif probe[N_SHOWER] == 0 and reach > -math.inf:
             seed = probe
         else:
@@ -128,7 +132,7 @@ def fit_seeds(
             lowest = value
             copy_row(now, best)
             if n_seeds > 1:
-                _probe_further_out(work, n_images, controls.held, probe)
+                _probe_valley(work, n_images, controls.held, probe)
     if not lowest < math.inf:
         return math.nan, evaluations, False
     start_at(work, n_images, objective.templates, axes, best)

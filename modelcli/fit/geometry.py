@@ -14,6 +14,7 @@ from modelcli.kernel import clamp, hot, inlined
 from modelcli.templates.block import N_LOCAL
 from modelcli.templates.interpolate import Placement
 
+IMPACT = 3  # among the local parameters
 RADIAN = math.pi / 180
 ROUND_WITHIN = 5.0  # m
 EMISSION_HEIGHT = 8500.0  # m above the site, of a vertical shower's light

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from modelcli.fit.geometry import IMPACT
+from modelcli.fit.status import Status
 from modelcli.fit.workspace import DEPTH, LOG_ENERGY, N_SHOWER
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.frames import from_ground, ground_jacobian, to_ground
@@ -13,6 +15,7 @@ from modelcli.reconstruction.fitter import Fitter
 from modelcli.reconstruction.model import Model
 from modelcli.reconstruction.showers import (
     ERROR_GROUPS,
+    Showers,
     calibrated_covariance,
     finish,
     gammaness,
@@ -28,6 +31,18 @@ def _spread(values: np.ndarray, rows: np.ndarray, count: int, dtype: type = np.f
     column: np.ndarray = np.full((count, *values.shape[1:]), np.nan, dtype)
     column[rows] = values
     return column
+
+
+def _image_columns(showers: Showers) -> dict[str, np.ndarray]:
+    records, sums = showers.images.records, showers.images.sums
+    moved = np.repeat(showers.parameters - showers.maximum, showers.images.count, axis=0)
+    impact = records["impact"] + (records["chain"][:, IMPACT] * moved).sum(axis=1)
+    moment = np.hypot(sums["amplitude_x"], sums["amplitude_y"])
+    return {
+        "tel_amplitude": sums["amplitude"],
+        "tel_nominal_distance": moment / np.where(sums["amplitude"] > 0, sums["amplitude"], np.nan),
+        "tel_impact": np.abs(impact) / records["impact_scale"],
+    }
 
 
 class Reconstructor:
@@ -47,7 +62,8 @@ class Reconstructor:
 
         images, parameters, axes = showers.images, showers.parameters, events.axes[showers.images.events]
         shower_goodness = scaled_goodness(showers, "shower", tables)
-        covariance = calibrated_covariance(showers, shower_goodness, tables)
+        with np.errstate(invalid="ignore"):
+            covariance = calibrated_covariance(showers, shower_goodness, tables)
         jacobian = np.tile(np.eye(N_SHOWER), (len(axes), 1, 1))
         jacobian[:, :4, :4] = ground_jacobian(axes, parameters[:, :4])
         precise = dict(zip(("alt", "az", "core_x", "core_y"), to_ground(axes, parameters[:, :4]).T, strict=True))
@@ -64,25 +80,22 @@ class Reconstructor:
             "null_goodness": null_goodness(images),
             "gammaness": gammaness(showers, tables),
         }
-        sums, fitted = images.sums, np.flatnonzero(fits.images["event"] >= 0)
-        local = (
-            images.records["chain"][:, 3]
-            * (parameters - showers.maximum)[np.searchsorted(images.events, images.records["event"])]
-        )
-        moment = np.hypot(sums["amplitude_x"], sums["amplitude_y"])
-        by_image = {
-            "tel_amplitude": sums["amplitude"],
-            "tel_nominal_distance": moment / np.where(sums["amplitude"] > 0, sums["amplitude"], np.nan),
-            "tel_impact": np.abs(images.records["impact"] + local.sum(axis=1)) / images.records["impact_scale"],
-        }
+        # Rounding can spoil the last step's matrices for an image that is nothing like its model.
+        sound = np.isfinite(precise["covariance"]).all(axis=(1, 2)) & np.isfinite(precise["energy"])
+        fits.status[images.events[~sound]] = Status.NO_COVARIANCE
+        in_sound = np.repeat(sound, images.count)
+        events_kept, images_kept = images.events[sound], np.flatnonzero(fits.images["event"] >= 0)[in_sound]
         self.seconds["fit"] += finished - began
         self.seconds["goodness"] += time.perf_counter() - finished
         return {
             "status": fits.status,
             "n_tels": fits.n_images,
             "iterations": fits.evaluations,
-            **{name: _spread(values, images.events, len(batch)) for name, values in precise.items()},
-            **{name: _spread(values, fitted, len(fits.images), np.float32) for name, values in by_image.items()},
+            **{name: _spread(values[sound], events_kept, len(batch)) for name, values in precise.items()},
+            **{
+                name: _spread(values[in_sound], images_kept, len(fits.images), np.float32)
+                for name, values in _image_columns(showers).items()
+            },
         }
 
     def predict(self, batch: EventBatch, event_index: int, row: Mapping[str, float]) -> list[np.ndarray]:

@@ -146,9 +146,7 @@ def check(model, showers, examples):
         good = result["status"] == Status.GOOD
         seen.update(Status(status).name for status in result["status"])
         for name in (*drawn.PARAMETERS, "covariance", "direction_error", "goodness", "shower_goodness"):
-            # Rounding can spoil the errors of an image that is nothing like its model.
-            fits = good & (result["shower_goodness"] < 100) if name in ("covariance", "direction_error") else good
-            assert np.isfinite(result[name][fits]).all(), name
+            assert np.isfinite(result[name][good]).all(), name
             assert np.isnan(result[name][~good]).all(), name
         if len(batch):
             reconstructor.predict(batch, 0, dict(zip(drawn.PARAMETERS, row, strict=True)))

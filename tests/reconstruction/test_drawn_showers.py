@@ -69,7 +69,7 @@ def known_fault(*values, reason):
     return pytest.param(*values, marks=pytest.mark.xfail(reason=reason))
 
 
-@pytest.mark.parametrize("name", ["showers", known_fault("poisson", reason="fits slide outward along the line")])
+@pytest.mark.parametrize("name", ["showers", "poisson"])
 def test_four_parallel_images_give_the_direction(work, name):
     result, truth = in_a_line(drawn.MODELS[name](work), LINE, np.linspace(-260, 260, 50))
     assert np.mean(separation(result["az"], result["alt"], truth[:, 1], truth[:, 0]) < 0.2) > 0.95
