@@ -11,7 +11,7 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import archive, speed
+from benchmarks import archive, pixel, speed
 from benchmarks.measure import REPOSITORY, Bench
 
 PARTS = {
@@ -19,6 +19,7 @@ PARTS = {
     "start": speed.start,
     "ratio": speed.ratio,
     "breakdown": speed.breakdown,
+    "pixel": pixel.pixel,
     "jobs": speed.jobs,
     "select": speed.select,
     "memory": speed.memory,

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from modelcli import files
 from modelcli.batch.progress import status_line
 from modelcli.batch.stage import BatchOptions
@@ -62,6 +64,8 @@ def _calibrate(
                 sources = tuple(map(Source.of, sims))
                 with status_line(f"calib-{kind}", options.progress) as report:
                     tables = _method(kind)(model, runs, space.shipped(kind), report)
+                if not sims and not space.shipped_suits_templates:
+                    tables["calibrated"] = np.array(0)
                 notes = () if is_calibrated(tables) else (UNCALIBRATED,)
                 write_tables(path, Header(kind, settings, sources, notes), tables)
                 log.info("wrote %s", path)

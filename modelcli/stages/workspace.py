@@ -153,6 +153,11 @@ class Workspace:
         path = BUILT_IN_FOLDER / self.calibration_path(kind).name
         return read_tables(path, kind)[1] if path.exists() else {}
 
+    @property
+    def shipped_suits_templates(self) -> bool:
+        """The paper's likelihood ships calibrated on the printed shower model, and ours on the refitted one."""
+        return (self.config.likelihood.model == "poisson") == (self.config.templates.coefficients == "printed")
+
     def calibration_recipe(self, kind: Calibration, *, simulated: bool) -> dict[str, Any]:
         """What a calibration must have been made with to be used here."""
         recipe = {"bank": digest(self.bank_recipe), "likelihood": as_plain(self.config.likelihood)}

@@ -1,6 +1,7 @@
 """How fast each stage is. "Start-up aside" means less the time that the same command takes for one event."""
 
 import math
+import shutil
 from pathlib import Path
 
 from benchmarks import inputs
@@ -11,7 +12,7 @@ from modelcli.stages.reconstruct import RunFitter
 from modelcli.stages.workspace import load_model
 
 PARTICLES = ("gamma", "proton")
-DL1_EVENTS = 500
+DL1_EVENTS, DL1_COPIES = 500, 10
 
 
 def bank(bench: Bench) -> None:
@@ -62,7 +63,11 @@ def ratio(bench: Bench) -> None:
     for particle in PARTICLES:
         same, whole = dl1(particle, count), _test_events(bench, particle)
         theirs = _per_event(fastest(ctapipe(same), 1), their_start, count)
-        ours = _per_event(_reconstruct(bench, same, 3), dl1_start, count)
+        # One such file takes us less time than start-up varies by, so it is read under many names.
+        folder = bench.new_folder("copies")
+        copies = [Path(shutil.copy(same, folder / f"{i}.dl1.h5")) for i in range(DL1_COPIES)]
+        seconds = fastest(bench.reconstruct(copies, bench.new_folder("out"), "--force"), 2)
+        ours = _per_event(seconds, dl1_start, count * DL1_COPIES)
         ours_whole = _per_event(_reconstruct(bench, whole, 2), root_start, inputs.count_events(whole))
         bench.show(f"{particle}: ctapipe, the first {count} events as DL1", 1e3 * theirs, "ms/event")
         bench.show(f"{particle}: modelana, the same file", 1e3 * ours, "ms/event")

@@ -153,6 +153,14 @@ def test_another_instrument_is_refused_and_then_runs_uncalibrated(station, forei
         assert results.extra["calibrated"] is False
 
 
+def test_a_shipped_calibration_does_not_vouch_for_another_shower_model(station):
+    Path("base.yaml").write_text(CONFIG)
+    Path("printed.yaml").write_text("extends: base.yaml\ntemplates: {coefficients: printed}\n")
+    logs = [station.call(stage, "--config", "printed.yaml", "--work", "printed") for stage in PREPARATION]
+    assert [log.exit_code for log in logs] == [0, 0, 0]
+    assert "uncalibrated" in logs[1].stderr
+
+
 def test_a_reco_file_has_every_event_in_order_with_its_truth_and_its_place_in_the_sky(station, sim):
     from astropy import units
     from astropy.coordinates import AltAz, EarthLocation, SkyCoord

@@ -1,0 +1,63 @@
+"""What each departure from the paper gains, on the gamma rays of a simulated run that pass the shape cuts.
+
+    python scripts/gains.py SIM --work work --paper-work work/paper
+
+No gamma/hadron cut is made, and the energy's resolution is taken about its own median in each bin.
+"""
+
+import dataclasses
+from pathlib import Path
+
+import click
+import numpy as np
+from score import BINS, half_range
+
+from modelcli.calibration.samples import Sample, fit_samples, load_samples, well_imaged
+from modelcli.fit.workspace import LOG_ENERGY
+from modelcli.io.runs import open_run
+from modelcli.reconstruction.model import Model
+from modelcli.reconstruction.showers import finish
+from modelcli.stages.workspace import load_model
+
+
+def without(model: Model, *names: str) -> Model:
+    tables = {key: table for key, table in model.likelihood.items() if not key.startswith(names)}
+    return dataclasses.replace(model, likelihood=tables)
+
+
+def figures(model: Model, samples: list[Sample]) -> str:
+    parts = []
+    for sample, fits in fit_samples(model, samples):
+        showers = finish(model, fits)
+        used = well_imaged(showers.images)
+        parts.append((showers.parameters[used], sample.truth[showers.images.events[used]]))
+    fitted, truth = map(np.concatenate, zip(*parts, strict=True))
+    miss, energy = fitted - truth, np.exp(truth[:, LOG_ENERGY])
+    bins = [miss[(energy >= low) & (energy < high)] for low, high in BINS]
+    r68 = ", ".join(f"{np.percentile(np.hypot(m[:, 0], m[:, 1]), 68):.3f}" for m in bins)
+    return r68 + " | " + ", ".join(f"{100 * half_range(m[:, LOG_ENERGY]):.1f}" for m in bins)
+
+
+@click.command(help=__doc__)
+@click.argument("sim", type=click.Path(exists=True, path_type=Path))
+@click.option("--work", type=click.Path(path_type=Path))
+@click.option("--paper-work", type=click.Path(path_type=Path))
+def main(sim: Path, work: Path | None, paper_work: Path | None) -> None:
+    ours, paper = load_model("std.yaml", work), load_model("paper.yaml", paper_work)
+    throughput = {"throughput": ours.likelihood["throughput"]}
+    steps = {
+        "As printed": paper,
+        "Refitted templates": dataclasses.replace(paper, banks=ours.banks, likelihood=paper.likelihood | throughput),
+        "Learned pixel density": without(ours, "learned_correction", "learned_refinement"),
+        "Learned factor on the templates": without(ours, "learned_refinement"),
+        "Last step, for whole images": ours,
+    }
+    with open_run(sim) as run:
+        samples = load_samples([run])
+    click.echo("| With, in turn | r68, deg | Energy resolution, % |")
+    for name, model in steps.items():
+        click.echo(f"| {name} | {figures(model, samples)} |")
+
+
+if __name__ == "__main__":
+    main()
