@@ -140,7 +140,7 @@ display: calibrations
 # For developers. score and bench need the reference data in ../shared/reference.
 
 test: $(VENV)/.developer chromium
-	$(PY) -m pytest $(TESTS)
+	$(PY) -m pytest --numprocesses 2 --dist loadfile $(TESTS)
 
 # The report's tests drive a browser, which pip cannot install.
 chromium:
