@@ -28,8 +28,8 @@ def refusal(path):
         (b"event,charge\n1,2\n", "not a ROOT run"),
         (b"root", "cut short"),
         (b"\x89HDF\r\n\x1a\n", "cut short"),
-        (gzip.compress(b"root and more"), "gunzip"),
-        (gzip.compress(b"SIMPLE  = T"), "not a ROOT run"),
+        (gzip.compress(b"root and more", mtime=0), "gunzip"),
+        (gzip.compress(b"SIMPLE  = T", mtime=0), "not a ROOT run"),
         (b"\x1f\x8b\x08", "gzip"),
     ],
 )
