@@ -53,9 +53,8 @@ def source_key(package: Path) -> str:
             reached.add(name)
             pending.extend(imports[name])
     switches = [os.environ.get(name) for name in _COMPILER_SWITCHES]
-    return hashlib.sha256(repr((__version__, switches, [sources[n] for n in sorted(reached)])).encode()).hexdigest()[
-        :16
-    ]
+    compiled_from = (__version__, switches, [sources[name] for name in sorted(reached)])
+    return hashlib.sha256(repr(compiled_from).encode()).hexdigest()[:16]
 
 
 def _imported(source: str) -> Iterator[str]:

@@ -18,13 +18,14 @@ from modelcli.config.load import load_config
 from modelcli.config.schema import Config
 from modelcli.errors import InputError
 from modelcli.io.results import open_results
-from modelcli.report.simulation_plots import energy_axis, log_centres
+from modelcli.report.simulation_plots import energy_axis
 from modelcli.report.sky_plots import theta2_plot
 from modelcli.report.style import series, styled
 from modelcli.science.distributions import fill_distributions
 from modelcli.science.excess import find_fields, measure_excess
 from modelcli.science.performance import measure_resolution
 from modelcli.science.runs import load_selected
+from modelcli.science.statistics import log_centres
 from modelcli.stages.display import display
 from modelcli.stages.reconstruct import reconstruct
 from modelcli.stages.select import select

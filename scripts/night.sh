@@ -50,7 +50,7 @@ set --
 for run in "$night"/*; do
     case ${run##*/} in
         *.reco.root | *.selected.root) ;;
-        *.root | *.h5 | *.hdf5 | *.simtel | *.simtel.gz | *.simtel.zst | *.simhess.gz) set -- "$@" "$run" ;;
+        *.root | *.h5 | *.hdf5 | *.simtel | *.simtel.gz | *.simtel.zst | *.simhess | *.simhess.gz) set -- "$@" "$run" ;;
     esac
 done
 [ $# -gt 0 ] || exit 0

@@ -19,6 +19,11 @@ def stem(source: Path) -> str:
     return _ENDINGS.sub("", source.name) or source.name
 
 
+def distinct(paths: Iterable[str | Path]) -> list[Path]:
+    """Each path once, in order."""
+    return list({os.path.abspath(path): Path(path) for path in paths}.values())
+
+
 class Namer:
     """An input's output is `<stem><suffix>`. If that belongs to another input, the stem gains a tag from the path."""
 

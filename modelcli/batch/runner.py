@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import math
-import os
 import stat
 import time
 from collections import deque
@@ -13,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from modelcli import files
-from modelcli.batch.naming import Namer
+from modelcli.batch.naming import Namer, distinct
 from modelcli.batch.pool import Failure, Pool, attempt, open_pool
 from modelcli.batch.progress import progress_bar
 from modelcli.batch.stage import BatchOptions, FileStage, Outcome, State
@@ -29,14 +28,13 @@ _RETRY_SECONDS = 0.2
 
 def run_files(stage: FileStage, sources: Iterable[Path], out: Path, options: BatchOptions) -> list[Outcome]:
     """One outcome for each distinct input, in order. Failures are logged, and raise nothing."""
-    distinct = list({os.path.abspath(source): Path(source) for source in sources}.values())
-    sizes = {source: _size(source) for source in distinct}
+    sizes = {source: _size(source) for source in distinct(sources)}
     files.sweep(out)
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(open_pool(options.jobs, options.scheduler))
         advance = stack.enter_context(progress_bar(stage.kind, sum(sizes.values()), options.progress))
         outcomes = _Batch(stage, sizes, out, options, pool, advance).run()
-    return [outcomes[source] for source in distinct]
+    return [outcomes[source] for source in sizes]
 
 
 @dataclass(eq=False)

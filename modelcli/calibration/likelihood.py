@@ -10,6 +10,7 @@ from modelcli.calibration.brighter_sky import under_brighter_skies
 from modelcli.calibration.pixels import learn_pixels
 from modelcli.calibration.refinement import learn_refinement
 from modelcli.calibration.samples import Sample, fit_samples, load_samples, well_imaged
+from modelcli.config.schema import BUILT_IN_INSTRUMENT
 from modelcli.errors import InputError
 from modelcli.fit.workspace import LOG_ENERGY
 from modelcli.instrument.events import Run
@@ -28,7 +29,7 @@ THROUGHPUT_ROUNDS, THROUGHPUT_TOLERANCE = 6, 0.004
 
 
 def is_built_in(model: Model) -> bool:
-    return model.instrument.name == "hess1"
+    return model.instrument.name == BUILT_IN_INSTRUMENT
 
 
 def _with(model: Model, tables: Tables) -> Model:

@@ -64,9 +64,8 @@ def _collect(model: Model, samples: Sequence[Sample]) -> list[np.ndarray]:
         image = np.repeat(np.arange(len(images)), images["n_kept"])
         detail = np.empty((DETAIL_ROWS, len(image)), np.float32)
         project(images, fits.pixels, Network(*starting_refinement()[4:]), detail)
-        pixels = fits.pixels[
-            np.arange(len(image)) + (images["first_kept"] - np.cumsum(images["n_kept"]) + images["n_kept"])[image]
-        ].T
+        gaps = images["first_kept"] - np.cumsum(images["n_kept"]) + images["n_kept"]
+        pixels = fits.pixels[np.arange(len(image)) + gaps[image]].T
         saturation = np.array([t.saturation for t in sample.header.array.telescopes])[sample.batch.telescope[rows]]
         # Faint pixels are many and alike, and bright showers would outvote the rest, so both are thinned out.
         chance = (

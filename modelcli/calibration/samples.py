@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelcli.instrument.events import EventBatch, Run, RunHeader
+from modelcli.instrument.events import ELECTRON, GAMMA, EventBatch, Run, RunHeader
 from modelcli.instrument.frames import from_ground, pointing_axes
 from modelcli.reconstruction.fits import Fits
 from modelcli.reconstruction.fitter import Fitter
@@ -13,7 +13,6 @@ from modelcli.reconstruction.model import Model
 from modelcli.selection.goodness import Images
 from modelcli.templates.bank import SEED_DEPTH
 
-GAMMA, ELECTRON = 22, 11
 MAX_EVENTS = 20_000  # of gamma rays, and of hadrons, shared evenly among the runs
 # The paper's shape cuts (4.2). Calibrations always use these, so that a change of cuts makes none stale.
 MIN_AMPLITUDE, MAX_NOMINAL_DISTANCE = 60.0, 2.0

@@ -32,7 +32,7 @@ def command(selected: tuple[Path, ...], config: "Config", target: tuple[float, f
     from modelcli.report.text import excess_table
     from modelcli.stages.excess import excess
 
-    result = excess(config, selected, target, sky_options.show_progress())
+    result = excess(config, selected, target, options.shows_progress())
     if as_json:
         click.echo(json.dumps(result.to_plain(), indent=1, allow_nan=False))
     if not any(each.total for each in result.targets):
@@ -43,4 +43,4 @@ def command(selected: tuple[Path, ...], config: "Config", target: tuple[float, f
         if not result.calibrated:
             options.say("Energy scale and goodness are uncalibrated.")
         options.say("\n\n".join(excess_table(each) for each in result.targets))
-    sky_options.finish(result.failures)
+    options.end_if_any(result.failures)

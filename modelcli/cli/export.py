@@ -25,6 +25,6 @@ def command(selected: tuple[Path, ...], config: "Config", irf: Path, target_name
     """
     from modelcli.stages.export import export
 
-    result = export(config, selected, irf, target_name, force, sky_options.show_progress())
+    result = export(config, selected, irf, target_name, force, options.shows_progress())
     options.say(f"Data store of {result.n_observations} observation(s): {result.folder}")
-    sky_options.finish(result.failures)
+    options.end_if_any(result.failures)

@@ -26,8 +26,8 @@ def command(selected: tuple[Path, ...], config: "Config", full_enclosure: bool, 
     """
     from modelcli.stages.irf import irf
 
-    result = irf(config, selected, full_enclosure, force, sky_options.show_progress())
+    result = irf(config, selected, full_enclosure, force, options.shows_progress())
     for coverage in result.coverages:
         options.say(f"The simulation covers {coverage}")
     options.say(f"Responses: {result.path}")
-    sky_options.finish(result.failures)
+    options.end_if_any(result.failures)

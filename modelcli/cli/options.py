@@ -153,11 +153,15 @@ def batch_options(
 
     from modelcli.batch.stage import BatchOptions
 
-    return BatchOptions(jobs, scheduler, force, min_age, progress=not is_quiet() and sys.stderr.isatty())
+    return BatchOptions(jobs, scheduler, force, min_age, shows_progress())
 
 
 def is_quiet() -> bool:
     return bool(click.get_current_context().params.get("quiet"))
+
+
+def shows_progress() -> bool:
+    return not is_quiet() and sys.stderr.isatty()
 
 
 def say(text: str) -> None:
@@ -170,5 +174,9 @@ def finish(outcomes: Sequence["Outcome"]) -> None:
     """Log the tally, and end with the code for it if an input failed."""
     tally = Counter(outcome.state.value for outcome in outcomes)
     log.info("%s", ", ".join(f"{count} {state}" for state, count in tally.items()))
-    if any(outcome.error for outcome in outcomes):
+    end_if_any([outcome.error for outcome in outcomes if outcome.error])
+
+
+def end_if_any(failures: Sequence[str]) -> None:
+    if failures:
         click.get_current_context().exit(Exit.SOME_FAILED)

@@ -28,8 +28,8 @@ def command(
     """
     from modelcli.stages.report import report
 
-    result = report(config, selected, target, target_name, force, sky_options.show_progress())
+    result = report(config, selected, target, target_name, force, options.shows_progress())
     for line in result.lines:
         options.say(line)
     options.say(f"Report: {result.path}")
-    sky_options.finish(result.failures)
+    options.end_if_any(result.failures)

@@ -2,14 +2,12 @@
 
 import dataclasses
 import functools
-import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from modelcli.cli import options
-from modelcli.cli.exits import Exit
 
 if TYPE_CHECKING:
     from modelcli.config.schema import Config
@@ -56,12 +54,3 @@ def target(function: options.Command) -> options.Command:
         function(config=dataclasses.replace(config, science=science), **arguments)
 
     return wrapper
-
-
-def show_progress() -> bool:
-    return not options.is_quiet() and sys.stderr.isatty()
-
-
-def finish(failures: Sequence[str]) -> None:
-    if failures:
-        click.get_current_context().exit(Exit.SOME_FAILED)

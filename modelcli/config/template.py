@@ -52,6 +52,5 @@ def _comments(kind: type) -> tuple[dict[str, list[str]], dict[str, str]]:
 
 def _flow(value: Any) -> str:
     """The value as YAML on one line."""
-    return yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=10**6, allow_unicode=True).strip()[
-        1:-1
-    ]
+    in_a_list = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=10**6, allow_unicode=True)
+    return in_a_list.strip()[1:-1]

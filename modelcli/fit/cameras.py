@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modelcli.instrument.array import Array, Telescope
-from modelcli.instrument.events import EventBatch, Pedestal
+from modelcli.instrument.events import EventBatch, Pedestal, period_at
 from modelcli.instrument.frames import pixel_slopes, pointing_axes
 
 MAX_NEIGHBOURS = 6
@@ -92,7 +92,7 @@ def pack_events(batch: EventBatch, cameras: Cameras, pedestals: tuple[tuple[Pede
     columns, size = [np.empty((4, 0), np.float32)], 0
     for index in np.unique(telescope):
         mine = np.flatnonzero(telescope == index)
-        periods = np.maximum(np.searchsorted([p.time for p in pedestals[index]], time[mine], side="right") - 1, 0)
+        periods = period_at([p.time for p in pedestals[index]], time[mine])
         used, which = np.unique(periods, return_inverse=True)
         first_pedestal[mine] = size + which * n_pixels[index]
         size += len(used) * n_pixels[index]

@@ -6,6 +6,10 @@ from typing import Literal
 import numpy as np
 
 
+def area_of_pixel(pitch: float, shape: str) -> float:
+    return pitch**2 * (3**0.5 / 2 if shape == "hexagon" else 1.0)
+
+
 @dataclass(frozen=True)
 class Site:
     """Longitude and latitude in degrees, height above sea level in metres."""
@@ -39,7 +43,7 @@ class Telescope:
     @property
     def pixel_area(self) -> float:
         """deg²."""
-        return self.pixel_pitch**2 * (3**0.5 / 2 if self.pixel_shape == "hexagon" else 1.0)
+        return area_of_pixel(self.pixel_pitch, self.pixel_shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,16 @@
 """Events in memory: what every reader gives, and what the fit takes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from modelcli.instrument.array import Array
+
+GAMMA, ELECTRON, PROTON = 22, 11, 2212  # PDG codes, as in `true_particle`
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +22,11 @@ class Pedestal:
     sigma_p: np.ndarray  # p.e.; float32
     nsb: np.ndarray  # MHz, NaN if not known; float32
     broken: np.ndarray  # bool
+
+
+def period_at(starts: Sequence[float], time: ArrayLike) -> np.ndarray:
+    """Which of the records that begin at `starts` holds at each time. The first also covers all earlier times."""
+    return np.maximum(np.searchsorted(starts, time, side="right") - 1, 0)
 
 
 @dataclass(frozen=True)
@@ -42,12 +50,12 @@ class RunHeader:
     run_id: int
     array: Array
     pedestals: tuple[tuple[Pedestal, ...], ...]  # for each telescope of the array, at least one, in order of time
-    time_start: float
-    time_stop: float
-    live_time: float
-    target_ra: float  # ICRS; NaN if none
-    target_dec: float
-    simulation: Simulation | None
+    time_start: float = np.nan
+    time_stop: float = np.nan
+    live_time: float = np.nan
+    target_ra: float = np.nan  # ICRS; NaN if none
+    target_dec: float = np.nan
+    simulation: Simulation | None = None
     notes: tuple[str, ...] = ()  # what the reader had to assume or measure, for the log and the output
 
 

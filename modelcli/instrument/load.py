@@ -14,7 +14,7 @@ from modelcli.config.convert import build
 from modelcli.config.document import read_document
 from modelcli.config.schema import BUILT_IN_INSTRUMENT
 from modelcli.errors import InputError
-from modelcli.instrument.array import Array, Telescope
+from modelcli.instrument.array import Array, Telescope, area_of_pixel
 from modelcli.instrument.description import Absorption, Atmosphere, Instrument, TelescopeType
 from modelcli.instrument.matching import find_type, same_site
 from modelcli.instrument.spec import BUILT_IN_FOLDER, MAX_TYPES, InstrumentSpec, TypeSpec
@@ -60,17 +60,13 @@ def _assemble(spec: InstrumentSpec, path: Path, name: str) -> Instrument:
         )
     absorption = rebase_absorption(read_absorption(spec.optical_depth, spec.site_height), atmosphere, spec.site_height)
     types = tuple(_read_type(kind, absorption) for kind in spec.types) or _built_in().types
-    for i, kind in enumerate(types):
-        for other in types[:i]:
-            if (kind.n_pixels, kind.pixel_area, kind.mirror_area) == (
-                other.n_pixels,
-                other.pixel_area,
-                other.mirror_area,
-            ):
-                raise InputError(
-                    f"{path}: a run cannot tell the types {other.name} and {kind.name} apart, since their pixels and "
-                    "mirrors are the same; merge them"
-                )
+    seen: dict[tuple[int, float, float], TelescopeType] = {}
+    for kind in types:
+        if (other := seen.setdefault((kind.n_pixels, kind.pixel_area, kind.mirror_area), kind)) is not kind:
+            raise InputError(
+                f"{path}: a run cannot tell the types {other.name} and {kind.name} apart, since their pixels and "
+                "mirrors are the same; merge them"
+            )
     return Instrument(name, spec.site_height, atmosphere, absorption, types, spec.geomagnetic_field)
 
 
@@ -84,7 +80,7 @@ def _read_type(spec: TypeSpec, absorption: Absorption) -> TelescopeType:
     values: dict[str, Any] = vars(spec) | {
         "wavelength": wavelength,
         "efficiency": efficiency,
-        "pixel_area": spec.pixel_pitch**2 * (3**0.5 / 2 if spec.pixel_shape == "hexagon" else 1.0),
+        "pixel_area": area_of_pixel(spec.pixel_pitch, spec.pixel_shape),
         "gate": spec.gate or math.inf,
     }
     names = [field.name for field in fields(TelescopeType)]

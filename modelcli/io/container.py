@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import awkward as ak
+import numpy as np
 import uproot
 
 from modelcli.errors import InputError
@@ -29,6 +31,11 @@ def create(path: Path, header: Header) -> Iterator[Any]:
         root.compression = uproot.ZSTD(1)
         root["header"] = header.to_json()
         yield root
+
+
+def jagged(values: np.ndarray, starts: np.ndarray) -> ak.Array:
+    """A branch of lists, from where each begins among the `values` and where the last one ends."""
+    return ak.Array(ak.contents.ListOffsetArray(ak.index.Index64(starts), ak.contents.NumpyArray(values)))
 
 
 @contextlib.contextmanager

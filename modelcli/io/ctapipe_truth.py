@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelcli.instrument.events import Simulation
+from modelcli.instrument.events import ELECTRON, GAMMA, PROTON, Simulation
 from modelcli.instrument.load import load_instrument
 from modelcli.io.ctapipe_array import clipped_altitude
+from modelcli.shower.longitudinal import RADIATION_LENGTH
 
-RADIATION_LENGTH = 36.7  # g/cm², as the run format defines true_first_depth
 # ctapipe's fields, and the units in which the functions below take them.
 SHOWER_UNITS = {"energy": "TeV", "alt": "deg", "az": "deg", "core_x": "m", "core_y": "m", "h_first_int": "m"}
 THROW_UNITS = {
@@ -24,7 +24,7 @@ THROW_UNITS = {
     "max_az": "deg",
     "prod_site_alt": "m",
 }
-_PDG_CODES = {0: 22, 1: 11, 2: 13, 100: 2112, 101: 2212}
+_PDG_CODES = {0: GAMMA, 1: ELECTRON, 2: 13, 100: 2112, 101: PROTON}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class AirColumn:
 
 def built_in_air(notes: list[str]) -> AirColumn:
     notes.append("the file has no atmosphere: true_first_depth assumes the built-in one")
-    atmosphere = load_instrument("hess1").atmosphere
+    atmosphere = load_instrument().atmosphere
     return AirColumn(atmosphere.altitude, atmosphere.vertical_depth)
 
 

@@ -86,10 +86,8 @@ class Images:
         return self._index[tel_id].event if tel_id in self._index else np.zeros(0, dtype=np.int64)
 
     def check_size(self, tel_id: int, n_pixels: int) -> None:
-        if tel_id in self._index and (shape := self._index[tel_id].table.dtype["image"].shape) not in (
-            (n_pixels,),
-            (1, n_pixels),
-        ):
+        shape = self._index[tel_id].table.dtype["image"].shape if tel_id in self._index else (n_pixels,)
+        if shape not in ((n_pixels,), (1, n_pixels)):
             raise Fault(
                 f"the images of telescope {tel_id} have the shape {shape}, but its camera has {n_pixels} pixels; "
                 "write them with one gain selected"

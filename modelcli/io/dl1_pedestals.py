@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from modelcli.instrument.array import Array, Telescope
-from modelcli.instrument.events import Pedestal
+from modelcli.instrument.events import Pedestal, period_at
 from modelcli.instrument.pedestals import SAMPLE_SIZE
 from modelcli.io.dl1_images import Images
 from modelcli.io.hdf5_table import Table
@@ -89,7 +89,7 @@ def _with_outliers(records: list[Pedestal], table: Table) -> list[Pedestal]:
         return records
     masks = _high_gain(table, rows, "outlier_mask", n_pixels) != 0
     return [
-        with_broken(replace(_at(records, time), time=time), masks[_latest(times, time)])
+        with_broken(replace(_at(records, time), time=time), masks[period_at(times, time)])
         for time in sorted({*times, *(record.time for record in records)})
     ]
 
@@ -112,8 +112,4 @@ def _high_gain(table: Table, rows: np.ndarray, name: str, n_pixels: int) -> np.n
 
 
 def _at(records: list[Pedestal], time: float) -> Pedestal:
-    return records[_latest([record.time for record in records], time)]
-
-
-def _latest(times: list[float], time: float) -> int:
-    return max(int(np.searchsorted(times, time, side="right")) - 1, 0)
+    return records[period_at([record.time for record in records], time)]

@@ -1,6 +1,5 @@
 """Read a ctapipe DL1 file (HDF5) of any data model, without ctapipe."""
 
-from collections.abc import Iterator
 from contextlib import ExitStack
 
 import h5py
@@ -16,7 +15,7 @@ from modelcli.io.dl1_images import IMAGES, EventKeys, Images
 from modelcli.io.dl1_pedestals import read_pedestals
 from modelcli.io.dl1_pointing import OBSERVATION_BLOCKS, read_pointings
 from modelcli.io.hdf5_table import Table
-from modelcli.io.run_base import OpenRun
+from modelcli.io.run_base import IndexedRun
 from modelcli.io.run_checks import Fault, ForeignFile
 from modelcli.io.sampled_pedestals import with_broken
 
@@ -24,7 +23,7 @@ _TRIGGER = "/dl1/event/subarray/trigger"
 _SHOWERS = "/simulation/event/subarray/shower"
 
 
-class Dl1Run(OpenRun):
+class Dl1Run(IndexedRun):
     """The events of the trigger table, in its order. The index of them takes about 100 bytes an event."""
 
     def _open(self, stack: ExitStack) -> RunHeader:
@@ -60,8 +59,6 @@ class Dl1Run(OpenRun):
             time_start=time_start,
             time_stop=time_stop,
             live_time=live_time,
-            target_ra=np.nan,
-            target_dec=np.nan,
             simulation=simulation,
             notes=tuple(dict.fromkeys(notes)),
         )
@@ -127,11 +124,6 @@ class Dl1Run(OpenRun):
             rows = events[event[own]]
             alt[own], az[own] = self._pointings[place](self._keys.obs_id[rows], self._time[rows])
         return common_pointing(event, alt, az, len(events))
-
-    def _read(self, size: int, start: int, stop: int | None) -> Iterator[EventBatch]:
-        assert stop is not None
-        for first in range(start, stop, size):
-            yield self._batch(first, min(first + size, stop))
 
     def _batch(self, start: int, stop: int) -> EventBatch:
         parts = list(self._images.between(start, stop))

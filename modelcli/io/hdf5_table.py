@@ -10,19 +10,18 @@ import hdf5plugin  # noqa: F401  (registers Blosc, with which ctapipe compresses
 import numpy as np
 import yaml
 
+from modelcli.instrument.sky import DAY, UNIX_EPOCH_MJD
 from modelcli.io.run_checks import MAX_BLOCK_BYTES, Fault, check_limit
 
 MAX_ROWS = 500_000_000
 _BLOCK_BYTES = 2**24
-_DAY = 86400.0
-_UNIX_EPOCH_MJD = 40587.0
 # Each unit as a multiple of the first one of its kind.
 _UNITS = (
     {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3},
     {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6},
     {"deg": 1.0, "rad": 180 / np.pi, "mrad": 0.18 / np.pi, "arcmin": 1 / 60, "arcsec": 1 / 3600},
     {"TeV": 1.0, "PeV": 1e3, "GeV": 1e-3, "MeV": 1e-6},
-    {"s": 1.0, "min": 60.0, "h": 3600.0, "d": _DAY},
+    {"s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY},
     {"g/cm2": 1.0, "gcm-2": 1.0, "cm-2g": 1.0, "kg/m2": 0.1, "kgm-2": 0.1},
 )
 
@@ -115,7 +114,7 @@ class Table:
         if form == "ctao_high_res":
             seconds, scale = stored[:, 0] + stored[:, 1] * 0.25e-9, "tai"
         elif form in ("mjd", "jd"):
-            seconds = (stored - (_UNIX_EPOCH_MJD + (erfa.DJM0 if form == "jd" else 0))) * _DAY
+            seconds = (stored - (UNIX_EPOCH_MJD + (erfa.DJM0 if form == "jd" else 0))) * DAY
         elif form in ("unix", "unix_tai"):
             seconds, scale = stored, "utc" if form == "unix" else scale
         else:
@@ -168,5 +167,5 @@ def _utc_from_tai(seconds: np.ndarray) -> np.ndarray:
     """Both count 86,400 s a day from 1970, so they differ by the leap seconds so far."""
     table = erfa.leap_seconds.get()
     table = table[table["year"] >= 1972]
-    since = (erfa.cal2jd(table["year"], table["month"], 1)[1] - _UNIX_EPOCH_MJD) * _DAY + table["tai_utc"]
+    since = (erfa.cal2jd(table["year"], table["month"], 1)[1] - UNIX_EPOCH_MJD) * DAY + table["tai_utc"]
     return seconds - table["tai_utc"][(np.searchsorted(since, seconds, side="right") - 1).clip(min=0)]

@@ -13,6 +13,8 @@ from modelcli import __version__
 from modelcli.errors import InputError
 
 FORMAT_VERSION = 1
+UNCALIBRATED = "the energy scale and the goodness are uncalibrated for this instrument"
+HOW_TO_CALIBRATE = "give calib-likelihood and calib-goodness simulated runs of it"
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,9 @@ import awkward as ak
 import numpy as np
 
 from modelcli.errors import InputError
-from modelcli.io.container import create, decoding, open_output
+from modelcli.io.container import create, decoding, jagged, open_output
 from modelcli.io.header import Header
+from modelcli.io.run_checks import starts_of
 from modelcli.io.summary import RunSummary
 
 Columns = dict[str, np.ndarray]
@@ -94,14 +95,9 @@ class ResultWriter:
 def _nested(columns: Columns) -> dict[str, Any]:
     if not any(map(is_per_image, columns)):
         return columns
-    offsets = ak.index.Index64(np.concatenate([[0], np.cumsum(columns["n_images"], dtype=np.int64)]))
-    return {
-        name: ak.Array(ak.contents.ListOffsetArray(offsets, ak.contents.NumpyArray(values)))
-        if is_per_image(name)
-        else values
-        for name, values in columns.items()
-        if name != "n_images"
-    }
+    starts = starts_of(columns["n_images"])
+    kept = {name: values for name, values in columns.items() if name != "n_images"}
+    return {name: jagged(values, starts) if is_per_image(name) else values for name, values in kept.items()}
 
 
 @contextlib.contextmanager

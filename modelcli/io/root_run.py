@@ -1,6 +1,5 @@
 """Read our own ROOT run format, which docs/inputs.md defines."""
 
-from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import fields
 from pathlib import Path
@@ -15,7 +14,7 @@ from modelcli.instrument.events import EventBatch, Pedestal, RunHeader, Simulati
 from modelcli.io import run_checks as checks
 from modelcli.io.header import Header
 from modelcli.io.root_columns import Tree
-from modelcli.io.run_base import OpenRun
+from modelcli.io.run_base import IndexedRun
 from modelcli.io.run_checks import Fault, ForeignFile
 
 FORMAT_VERSION = 1
@@ -33,7 +32,7 @@ PEDESTAL_BRANCHES = ("offset", "sigma_p", "nsb", "broken")
 EVENT_NUMBERS = ("time", "pointing_alt", "pointing_az")
 
 
-class RootRun(OpenRun):
+class RootRun(IndexedRun):
     """A run in TTrees or RNTuples."""
 
     def _open(self, stack: ExitStack) -> RunHeader:
@@ -55,11 +54,6 @@ class RootRun(OpenRun):
             names.append("obs_id")
         self._columns = {name: events.column(name) for name in names}
         return header
-
-    def _read(self, size: int, start: int, stop: int | None) -> Iterator[EventBatch]:
-        assert stop is not None
-        for first in range(start, stop, size):
-            yield self._batch(first, min(first + size, stop))
 
     def _batch(self, start: int, stop: int) -> EventBatch:
         def scalars(name: str) -> np.ndarray:

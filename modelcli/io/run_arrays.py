@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -64,16 +64,11 @@ def write_run(
     """
     path = Path(path)
     try:
-        run, batches = build_run(
-            events,
-            run_id=run_id,
-            site=site,
-            telescopes=telescopes,
-            pedestals=pedestals,
-            target=target,
-            live_time=live_time,
-            simulation=simulation,
-        )
+        run, batches = build_run(events, run_id, site, telescopes, pedestals)
+        ra, dec = (np.nan, np.nan) if target is None else target
+        thrown = None if simulation is None else _simulation(simulation)
+        duration = np.nan if live_time is None else live_time
+        run = replace(run, target_ra=ra, target_dec=dec, live_time=duration, simulation=thrown)
         write_batches(path, run, batches, Header("run"))
     except Fault as fault:
         raise InputError(f"{path}: not written: {fault}") from fault
@@ -81,16 +76,12 @@ def write_run(
 
 def build_run(
     events: Iterable[Row],
-    *,
     run_id: int,
-    site: tuple[float, float, float],
+    site: Sequence[float],
     telescopes: Sequence[Row],
-    pedestals: Sequence[Row] | None = None,
-    target: tuple[float, float] | None = None,
-    live_time: float | None = None,
-    simulation: Row | None = None,
+    pedestals: Sequence[Row] | None,
 ) -> tuple[RunHeader, Iterator[EventBatch]]:
-    """The checked header and batches for the arguments of `write_run`. A bad value raises `Fault`."""
+    """The checked header and batches for these arguments of `write_run`. A bad value raises `Fault`."""
     checks.check_limit(len(telescopes), checks.MAX_TELESCOPES, "telescopes")
     array = Array(Site(*map(float, site)), tuple(map(_telescope, telescopes)))
     checks.check_array(array)
@@ -103,10 +94,7 @@ def build_run(
         notes = ("pedestals were measured outside the images of the first events",)
     else:
         records = _pedestals(pedestals, array)
-    ra, dec = (np.nan, np.nan) if target is None else target
-    thrown = None if simulation is None else _simulation(simulation)
-    duration = np.nan if live_time is None else live_time
-    run = RunHeader(int(run_id), array, tuple(records), np.nan, np.nan, duration, ra, dec, thrown, notes)
+    run = RunHeader(int(run_id), array, tuple(records), notes=notes)
     return checks.checked_header(run), batches
 
 

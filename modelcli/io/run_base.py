@@ -73,6 +73,18 @@ class OpenRun(ABC):
             raise InputError(f"{self.path}: damaged or cut short ({one_line(error)}); copy it again") from error
 
 
+class IndexedRun(OpenRun):
+    """A run that knows its number of events, and can be entered at any of them."""
+
+    @abstractmethod
+    def _batch(self, start: int, stop: int) -> EventBatch: ...
+
+    def _read(self, size: int, start: int, stop: int | None) -> Iterator[EventBatch]:
+        assert stop is not None
+        for first in range(start, stop, size):
+            yield self._batch(first, min(first + size, stop))
+
+
 def no_events() -> EventBatch:
     whole, real = np.zeros(0, np.int64), np.zeros(0)
     return EventBatch(whole, whole, real, real, real, np.zeros(1, np.int64), whole, np.zeros(0, np.float32))

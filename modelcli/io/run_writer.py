@@ -9,7 +9,7 @@ import awkward as ak
 import numpy as np
 
 from modelcli.instrument.events import EventBatch, RunHeader
-from modelcli.io.container import create
+from modelcli.io.container import create, jagged
 from modelcli.io.header import Header
 from modelcli.io.root_run import (
     EVENT_NUMBERS,
@@ -48,12 +48,8 @@ def _new_tree(root: Any, name: str, columns: dict[str, Any]) -> Any:
     return root.mktree(name, {k: v.dtype if isinstance(v, np.ndarray) else v.type.content for k, v in columns.items()})
 
 
-def _jagged(values: np.ndarray, starts: np.ndarray) -> ak.Array:
-    return ak.Array(ak.contents.ListOffsetArray(ak.index.Index64(starts), ak.contents.NumpyArray(values)))
-
-
 def _rows(arrays: Sequence[np.ndarray]) -> ak.Array:
-    return _jagged(np.concatenate(arrays), np.cumsum([0, *map(len, arrays)]))
+    return jagged(np.concatenate(arrays), np.cumsum([0, *map(len, arrays)]))
 
 
 def _event_columns(run: RunHeader, batch: EventBatch) -> dict[str, Any]:
@@ -62,8 +58,8 @@ def _event_columns(run: RunHeader, batch: EventBatch) -> dict[str, Any]:
         "obs_id": batch.obs_id,
         "event_id": batch.event_id,
         **{name: getattr(batch, name) for name in EVENT_NUMBERS},
-        "tel_id": _jagged(tel_ids[batch.telescope], batch.first_image),
-        "charge": _jagged(batch.charge, image_starts(run.array, batch.telescope)[batch.first_image]),
+        "tel_id": jagged(tel_ids[batch.telescope], batch.first_image),
+        "charge": jagged(batch.charge, image_starts(run.array, batch.telescope)[batch.first_image]),
         **batch.truth,
     }
 

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from modelcli.errors import InputError
+from modelcli.io.header import unreadable
 from modelcli.io.run_base import OpenRun
 from modelcli.io.run_checks import ForeignFile
 
@@ -92,7 +93,7 @@ def _first_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             head = file.read(len(_HDF5))
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and its permissions") from error
+        raise unreadable(path, error) from error
     if not head:
         raise InputError(f"{path}: the file is empty; copy it again, or wait until it has been written")
     return head

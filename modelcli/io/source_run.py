@@ -68,8 +68,6 @@ class SourceRun(OpenRun):
             time_start=start,
             time_stop=stop,
             live_time=stop - start if self._sample else 0.0,
-            target_ra=np.nan,
-            target_dec=np.nan,
             simulation=simulation,
             notes=tuple(dict.fromkeys(notes)),
         )

@@ -149,6 +149,5 @@ def poisson_expectations(
 ) -> None:
     """The term's mean and variance (paper, 3.3)."""
     for i in range(count):
-        mean[i], variance[i] = look_up(tables, block[CHARGE + i], block[MU + i], block[NOISE + i], block[SPREAD + i])[
-            3:
-        ]
+        found = look_up(tables, block[CHARGE + i], block[MU + i], block[NOISE + i], block[SPREAD + i])
+        mean[i], variance[i] = found[3:]

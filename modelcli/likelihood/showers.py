@@ -17,6 +17,7 @@ import numpy as np
 
 from modelcli.kernel import clamp, f32, fast_exp, fast_log, hot, inlined
 from modelcli.likelihood.network import Network, constant_network
+from modelcli.likelihood.poisson import LOG_TWO_PI
 from modelcli.templates.block import (
     ACROSS,
     ALONG,
@@ -45,7 +46,6 @@ DEPTH_SLOPE = SLOPE + 5 * ROW
 PIVOT_WIDTHS = 6.0
 PEDESTAL_TAIL = 0.02  # 1/ν of a pixel without light
 MAX_TAIL = 0.5
-LOG_TWO_PI = math.log(2 * math.pi)
 
 
 def starting_network() -> Network:
@@ -85,12 +85,8 @@ def run_network(block: np.ndarray, count: int, network: Network) -> None:
     v0, v1, v2, v3 = v[0], v[min(1, last)], v[min(2, last)], v[last]
     a, b, c, d = v0[-1], v1[-1], v2[-1], v3[-1]
     for i in range(count):
-        block[OUTPUT + i], block[OUTPUT + ROW + i], block[OUTPUT + 2 * ROW + i], block[OUTPUT + 3 * ROW + i] = (
-            a,
-            b,
-            c,
-            d,
-        )
+        block[OUTPUT + i], block[OUTPUT + ROW + i] = a, b
+        block[OUTPUT + 2 * ROW + i], block[OUTPUT + 3 * ROW + i] = c, d
     for h in range(len(w)):
         w0, w1, w2, w3, w4, w5, bias = w[h, 0], w[h, 1], w[h, 2], w[h, 3], w[h, 4], w[h, 5], w[h, 6]
         a, b, c, d = v0[h], v1[h], v2[h], v3[h]

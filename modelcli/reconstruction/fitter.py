@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from modelcli.errors import InputError
 from modelcli.fit.cameras import Events, pack_cameras, pack_events
 from modelcli.fit.event import Limits
 from modelcli.fit.minimise import Controls
@@ -35,7 +36,7 @@ def poisson_tables_of(model: Model) -> PoissonTables:
         return PoissonTables(np.empty((0,) * 5, np.float32), np.empty((0,) * 4, np.float32))
     tables = from_tables(PoissonTables, "poisson", model.likelihood)
     if tables is None or tuple(table.shape for table in tables) != TABLE_SHAPES:
-        raise ValueError("the paper's likelihood needs the tables of calib-likelihood")
+        raise InputError("the calibration lacks the tables of the paper's likelihood; run calib-likelihood --force")
     return tables
 
 
@@ -62,13 +63,8 @@ class Fitter:
         kinds, types = match_types(model.instrument, header.array), model.instrument.types
         throughput = model.likelihood.get("throughput", np.ones(len(types)))
         scales = [
-            throughput[k]
-            * t.optical_efficiency
-            * t.mirror_area
-            / types[k].mirror_area
-            * t.pixel_area
-            / types[k].pixel_area
-            for t, k in zip(header.array.telescopes, kinds, strict=True)
+            throughput[k] * t.optical_efficiency * (t.mirror_area * t.pixel_area) / (own.mirror_area * own.pixel_area)
+            for t, k, own in zip(header.array.telescopes, kinds, (types[k] for k in kinds), strict=True)
         ]
         self.cameras = pack_cameras(header.array, kinds, np.array(scales))
         zenith = model.banks[0].grid.zenith

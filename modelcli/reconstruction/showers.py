@@ -99,7 +99,6 @@ def calibrated_covariance(showers: Showers, shower_goodness: np.ndarray, tables:
     """The covariance, with each group's errors scaled to hold 68% of simulated gamma rays."""
     factors = np.ones((len(showers.parameters), N_SHOWER))
     for group, coefficients in zip(ERROR_GROUPS, tables.get("learned_errors", ()), strict=False):
-        factors[:, group] = np.exp((error_predictors(showers, group, shower_goodness) * coefficients).sum(axis=1))[
-            :, None
-        ]
+        log_factor = (error_predictors(showers, group, shower_goodness) * coefficients).sum(axis=1)
+        factors[:, group] = np.exp(log_factor)[:, None]
     return showers.covariance * factors[:, :, None] * factors[:, None, :]

@@ -16,7 +16,7 @@ from matplotlib.patches import Circle
 from modelcli.fit.status import Status
 from modelcli.instrument.array import Array, Telescope
 from modelcli.instrument.events import Pedestal
-from modelcli.instrument.sphere import to_plane
+from modelcli.instrument.sphere import RADIUS_68, to_plane
 from modelcli.report.style import BLUE, DIVERGING, GREY, VERMILION
 
 _CAMERAS_IN_A_ROW = 4
@@ -156,7 +156,7 @@ def _draw_direction(axes: Axes, pointing: tuple[float, float], fit: Values, trut
     if not places:
         axes.set_axis_off()
         return
-    if np.isfinite(radius := 1.51 * fit["direction_error"]):
+    if np.isfinite(radius := RADIUS_68 * fit["direction_error"]):
         axes.add_patch(Circle(tuple(places[0]), radius, fill=False, color=VERMILION, linestyle="--", label="68%"))
         reach = max(reach, 1.8 * radius)
     (x, y), reach = places[0], max(reach, 1.6 * float(np.abs(places[-1] - places[0]).max()))

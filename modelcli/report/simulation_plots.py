@@ -10,6 +10,7 @@ from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from modelcli.report.style import GREY, panel, series
 from modelcli.science.performance import MIN_EVENTS, PULL_EDGES, Acceptance, Resolution, median_and_width
 from modelcli.science.responses import GammaResponse
+from modelcli.science.statistics import log_centres
 
 _DISCRIMINANTS = {"shower_goodness": ("ShowerGoodness", "-"), "gammaness": ("gammaness", "--")}
 
@@ -25,10 +26,6 @@ def _energy_panel(y_label: str) -> tuple[Figure, Axes]:
     figure, axes = panel("", y_label)
     energy_axis(axes)
     return figure, axes
-
-
-def log_centres(edges: np.ndarray) -> np.ndarray:
-    return np.sqrt(edges[:-1] * edges[1:])
 
 
 def area_plot(responses: Mapping[str, GammaResponse]) -> Figure:

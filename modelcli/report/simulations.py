@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from modelcli.config.science import ScienceSettings
+from modelcli.instrument.events import ELECTRON, GAMMA, PROTON
 from modelcli.report import simulation_plots as plots
 from modelcli.report.observations import cut_flow_table
 from modelcli.report.page import Answer, Plot, Section
 from modelcli.science.performance import ENERGY_BINS, MIN_EVENTS, Resolution, measure_acceptance, measure_resolution
 from modelcli.science.responses import gamma_response, log_edges
 from modelcli.science.runs import SelectedRun
-from modelcli.science.thrown import GAMMA, PROTON, split_by_zenith, why_unusable, zenith_of
+from modelcli.science.statistics import log_centres
+from modelcli.science.thrown import split_by_zenith, why_unusable, zenith_of
 
-_PARTICLES: dict[tuple[int, ...], str] = {(GAMMA,): "gamma rays", (PROTON,): "protons", (11,): "electrons"}
+_PARTICLES: dict[tuple[int, ...], str] = {(GAMMA,): "gamma rays", (PROTON,): "protons", (ELECTRON,): "electrons"}
 _AFTER_THETA2 = f"After all cuts, θ² included, in bins with at least {MIN_EVENTS} events."
 # For each field of `Resolution`: its title, axis, scale and caption.
 _CURVES = {
@@ -80,7 +82,7 @@ def _answer(runs: Sequence[SelectedRun], resolutions: dict[str, Resolution]) -> 
     """The resolution nearest to 1 TeV, at the lowest zenith angle that has one."""
     uncalibrated = "" if all(run.calibrated for run in runs) else ", uncalibrated"
     for label, resolution in resolutions.items():
-        energy = plots.log_centres(resolution.energy_edges)
+        energy = log_centres(resolution.energy_edges)
         if (known := np.flatnonzero(np.isfinite(resolution.energy_width))).size:
             i = known[np.argmin(np.abs(np.log(energy[known] / 1.001)))]
             r68, width = resolution.r68[i], resolution.energy_width[i]

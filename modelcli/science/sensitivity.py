@@ -14,6 +14,7 @@ from modelcli.config.science import ScienceSettings
 from modelcli.io.results import Columns, take
 from modelcli.science.responses import EVENT_COLUMNS, GammaResponse, log_edges, with_angles
 from modelcli.science.runs import SelectedRun
+from modelcli.science.statistics import log_centres
 from modelcli.science.thrown import Thrown, solid_angle
 
 ALPHA = 0.2
@@ -69,7 +70,7 @@ def proton_response(
     in_crabs = np.full(len(known), np.nan)
     if known.any():
         in_crabs[known] = relative_sensitivity((signal + background)[known], background[known] / ALPHA, ALPHA)
-    energy = np.sqrt(edges[:-1] * edges[1:]) * u.TeV
+    energy = log_centres(edges) * u.TeV
     table = QTable(
         {
             "ENERG_LO": edges[:-1] * u.TeV,

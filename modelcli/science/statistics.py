@@ -70,3 +70,7 @@ def clipped(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 def centres(edges: np.ndarray) -> np.ndarray:
     return (edges[:-1] + edges[1:]) / 2
+
+
+def log_centres(edges: np.ndarray) -> np.ndarray:
+    return np.sqrt(edges[:-1] * edges[1:])

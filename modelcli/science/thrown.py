@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelcli.instrument.events import Simulation
+from modelcli.instrument.events import GAMMA, PROTON, Simulation
 from modelcli.instrument.sphere import separation
 from modelcli.science.runs import SelectedRun
 from modelcli.science.statistics import centres
 
-GAMMA, PROTON = 22, 2212
 _SAME_ZENITH = 2.0  # deg
 _SAME_OFFSET = 0.05  # deg
 _MAX_OFFSET = 6.0  # deg

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modelcli.errors import InputError
 from modelcli.fit.refine import N_BASIS, ODD
 from modelcli.kernel import kernel
 from modelcli.selection.goodness import Images, mean_goodness
@@ -34,7 +35,7 @@ def score(trees: Trees, inputs: np.ndarray) -> np.ndarray:
     n_trees, n_inner = trees.feature.shape
     fitting = trees.threshold.shape == (n_trees, n_inner) and trees.leaf.shape == (n_trees, n_inner + 1)
     if not fitting or not ((trees.feature >= 0) & (trees.feature < inputs.shape[1])).all():
-        raise ValueError("the classifier was trained on other inputs; run calib-goodness again")
+        raise InputError("the classifier was trained on other inputs; run calib-goodness --force")
     return _walk(trees, np.ascontiguousarray(inputs))
 
 

@@ -39,16 +39,8 @@ SUMS = (
     *("pixels", "deviation", "variance", "null"),  # of all pixels, with no pedestal correction; null is s²/σp² - 1
     *("shower_deviation", "shower_variance", "background_deviation", "background_variance"),
     *("amplitude", "amplitude_x", "amplitude_y", "model_amplitude"),
-    *(
-        "halo_pull",
-        "halo_pixels",
-        "core_deviation",
-        "core_weight",
-        "bright_deviation",
-        "bright_pixels",
-        "excess",
-        "noise",
-    ),
+    *("core_deviation", "core_weight", "bright_deviation", "bright_pixels"),
+    *("halo_pull", "halo_pixels", "excess", "noise"),
 )
 SUMS_TYPE = np.dtype([(name, float) for name in SUMS])
 MEAN, VARIANCE, IN_CORE, SHIFT, WIDENING = (SCRATCH + i * ROW for i in range(5))

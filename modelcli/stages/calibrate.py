@@ -15,10 +15,10 @@ from modelcli.batch.stage import BatchOptions
 from modelcli.config.schema import Config, as_plain
 from modelcli.errors import InputError
 from modelcli.instrument.events import Run
-from modelcli.io.header import Header, Source
+from modelcli.io.header import HOW_TO_CALIBRATE, UNCALIBRATED, Header, Source
 from modelcli.io.runs import open_run
 from modelcli.io.tables import Tables, read_tables, write_tables
-from modelcli.stages.workspace import UNCALIBRATED, Calibration, Workspace, check_run, is_calibrated
+from modelcli.stages.workspace import Calibration, Workspace, check_run, is_calibrated
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ def _calibrate(
                 write_tables(path, Header(kind, settings, sources, notes), tables)
                 log.info("wrote %s", path)
     if not is_calibrated(space.calibration(kind)):
-        log.warning("%s; give calib-likelihood and calib-goodness simulated runs of it", UNCALIBRATED)
+        log.warning("%s; %s", UNCALIBRATED, HOW_TO_CALIBRATE)
     return path
 
 

@@ -15,13 +15,13 @@ from modelcli.fit.status import Status
 from modelcli.instrument.events import RunHeader
 from modelcli.instrument.matching import match_types
 from modelcli.instrument.pedestals import SAMPLE_SIZE
+from modelcli.instrument.sphere import RADIUS_68
 from modelcli.io.ctapipe_array import DIVERGENT
+from modelcli.io.header import UNCALIBRATED
 from modelcli.io.run_base import with_efficiency
 from modelcli.io.run_checks import Fault, checked_batch, checked_header
 from modelcli.io.sampled_pedestals import measured_pedestal, pedestals_from_sample, with_broken
 from modelcli.io.source_events import array_from_subarray, dl1_images, make_batch, pointing_of, reduce_event
-
-_RADIUS_68 = 1.51  # of a round Gaussian, in its widths along one axis
 
 
 class ModelReconstructor(Reconstructor):
@@ -38,7 +38,7 @@ class ModelReconstructor(Reconstructor):
 
     def __init__(self, subarray: Any, atmosphere_profile: Any = None, **kwargs: Any) -> None:
         # ctapipe imports every plug-in whenever one of its tools starts, so the fit is loaded only when chosen.
-        from modelcli.stages.workspace import UNCALIBRATED, is_calibrated, load_model
+        from modelcli.stages.workspace import is_calibrated, load_model
 
         super().__init__(subarray, atmosphere_profile=atmosphere_profile, **kwargs)
         self._model = load_model(self.analysis, self.work or None, self.instrument or None)
@@ -47,7 +47,7 @@ class ModelReconstructor(Reconstructor):
             array, self._cameras = array_from_subarray(subarray, np.nan, notes)
             match_types(self._model.instrument, array)
             pedestals = tuple((record,) for record in pedestals_from_sample(array, None))
-            header = RunHeader(0, array, pedestals, np.nan, np.nan, np.nan, np.nan, np.nan, None)
+            header = RunHeader(0, array, pedestals)
             self._header = with_efficiency(checked_header(header), self.optical_efficiency)
         except (Fault, InputError) as error:
             cure = "ModelReconstructor needs the templates of `modelana gen-templates --instrument FILE`"
@@ -101,7 +101,7 @@ class ModelReconstructor(Reconstructor):
             az=float(row["az"]) * u.deg,
             alt_uncert=alt_error * u.deg,
             az_uncert=sideways_error * u.deg / np.cos(np.radians(float(row["alt"]))),
-            ang_distance_uncert=_RADIUS_68 * float(row["direction_error"]) * u.deg,
+            ang_distance_uncert=RADIUS_68 * float(row["direction_error"]) * u.deg,
             core_x=float(row["core_x"]) * u.m,
             core_y=float(row["core_y"]) * u.m,
             core_uncert_x=x_error * u.m,

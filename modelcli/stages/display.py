@@ -10,12 +10,12 @@ from modelcli.config.schema import Config
 from modelcli.errors import InputError
 from modelcli.files import atomic_output
 from modelcli.fit.status import Status
-from modelcli.instrument.events import EventBatch, Run, RunHeader
-from modelcli.io.header import Header, Source
+from modelcli.instrument.events import EventBatch, Run, RunHeader, period_at
+from modelcli.io.header import UNCALIBRATED, Header, Source
 from modelcli.io.runs import open_run
 from modelcli.report.event_display import CameraImage, draw_event
 from modelcli.report.style import styled
-from modelcli.stages.workspace import UNCALIBRATED, Workspace, check_run, is_calibrated
+from modelcli.stages.workspace import Workspace, check_run, is_calibrated
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +86,7 @@ def _images(event: EventBatch, header: RunHeader, predicted: list[np.ndarray] | 
     images, start = [], 0
     for i, index in enumerate(event.telescope):
         telescope, pedestals = header.array.telescopes[index], header.pedestals[index]
-        current = max(int(np.searchsorted([p.time for p in pedestals], event.time[0], side="right")) - 1, 0)
+        current = period_at([p.time for p in pedestals], event.time[0])
         raw = event.charge[start : start + telescope.n_pixels]
         images.append(CameraImage(telescope, pedestals[current], raw, predicted[i] if predicted else None))
         start += telescope.n_pixels

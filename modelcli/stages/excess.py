@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from modelcli.batch.naming import distinct
 from modelcli.config.schema import Config, as_plain
 from modelcli.io.header import Header
 from modelcli.science.excess import Excess, find_fields, measure_excess
 from modelcli.science.regions import Position
 from modelcli.science.statistics import OnOff
-from modelcli.stages.selected_runs import SelectedRuns, distinct
+from modelcli.stages.selected_runs import SelectedRuns
 
 
 @dataclass(frozen=True, eq=False)

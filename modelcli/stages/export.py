@@ -1,6 +1,5 @@
 """`modelana export`: from selected observations and their responses to a DL3 data store."""
 
-import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from modelcli.batch.naming import distinct
 from modelcli.batch.progress import progress_bar
 from modelcli.config.schema import Config, as_plain
 from modelcli.errors import InputError
 from modelcli.io import dl3
 from modelcli.io.fits_file import existing_header, fits_text, open_fits, write_fits
-from modelcli.io.header import Header, Source
+from modelcli.io.header import UNCALIBRATED, Header, Source
 from modelcli.io.results import concatenate
 from modelcli.science.coverage import nearest
 from modelcli.science.irf_file import instrument_cards, read_irf
 from modelcli.science.runs import MAX_WANDER, Pointing, SelectedRun, UnreadableRun
-from modelcli.stages.selected_runs import UNCALIBRATED, SelectedRuns, distinct, is_current, require_alike
-
-log = logging.getLogger(__name__)
+from modelcli.stages.selected_runs import SelectedRuns, is_current, log_kept, require_alike
 
 HDU_INDEX, OBS_INDEX = "hdu-index.fits.gz", "obs-index.fits.gz"
 
@@ -54,7 +52,7 @@ def export(
     cuts = {name: value for name, value in made_with["cuts"].items() if name != "max_theta2"}
     require_alike(irf, made_with["instrument"], cuts, inputs.runs[0])
     if not made_with["calibrated"]:
-        inputs.warn(UNCALIBRATED)
+        inputs.warn_uncalibrated()
     settings["cuts"] = cuts
     inputs.sources[irf] = Source.of(irf)
     observations = _observations(inputs)
@@ -68,7 +66,7 @@ def export(
             for note in notes:
                 inputs.warn(note)
             calibrated = run.calibrated and made_with["calibrated"]
-            notes += [*run.notes, *([] if calibrated else [UNCALIBRATED])]
+            notes += dict.fromkeys([*run.notes, *([] if calibrated else [UNCALIBRATED])])
             output = out / f"obs_{pointing.obs_id:06d}.fits.gz"
             try:
                 events = concatenate(list(run.observed(pointing, "events", dl3.EVENT_COLUMNS)))
@@ -94,7 +92,7 @@ def export(
 def _count_if_current(out: Path, settings: dict[str, Any], inputs: list[Path]) -> int:
     """The number of observations in a store that is up to date; else 0."""
     old = existing_header(out / OBS_INDEX, "export")
-    if old is None or not is_current(old, {**old.settings, **settings}, inputs):
+    if not is_current(old, settings, inputs):
         return 0
     if existing_header(out / HDU_INDEX, "export") != old:
         return 0
@@ -104,9 +102,7 @@ def _count_if_current(out: Path, settings: dict[str, Any], inputs: list[Path]) -
     written = (out / HDU_INDEX).stat().st_mtime_ns
     if not all((out / name).exists() and (out / name).stat().st_mtime_ns <= written for name in names):
         return 0
-    log.info("%s: is up to date", out)
-    for note in old.notes:
-        log.warning("%s", note)
+    log_kept(out, old)
     return len(names)
 
 

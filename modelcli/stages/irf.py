@@ -1,24 +1,23 @@
 """`modelana irf`: from selected simulations to response functions."""
 
-import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from modelcli.batch.naming import distinct
 from modelcli.config.schema import Config, as_plain
 from modelcli.config.science import ScienceSettings
 from modelcli.errors import InputError
+from modelcli.instrument.events import GAMMA, PROTON
 from modelcli.io.fits_file import existing_header, write_fits
 from modelcli.science.coverage import Coverage, nearest
 from modelcli.science.irf_file import instrument_cards, read_irf, response_hdus
 from modelcli.science.responses import gamma_response
 from modelcli.science.runs import SelectedRun
 from modelcli.science.sensitivity import proton_response
-from modelcli.science.thrown import GAMMA, PROTON, split_by_zenith, why_unusable, zenith_of
-from modelcli.stages.selected_runs import SelectedRuns, distinct, is_current
-
-log = logging.getLogger(__name__)
+from modelcli.science.thrown import split_by_zenith, why_unusable, zenith_of
+from modelcli.stages.selected_runs import SelectedRuns, is_current, log_kept
 
 _FEW_PROTONS = 1000
 
@@ -42,10 +41,8 @@ def irf(
     """Write `irf.fits.gz` in `config.out`. Observations among the inputs are only checked against its coverage."""
     paths, output = distinct(selected), config.out / "irf.fits.gz"
     settings = {"science": as_plain(config.science), "full_enclosure": full_enclosure}
-    if not force and (old := existing_header(output, "irf")) and is_current(old, {**old.settings, **settings}, paths):
-        log.info("%s: is up to date", output)
-        for note in old.notes:
-            log.warning("%s", note)
+    if not force and is_current(old := existing_header(output, "irf"), settings, paths):
+        log_kept(output, old)
         return IrfResult(output, read_irf(output).coverages, [])
 
     inputs = SelectedRuns(paths, progress)

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from modelcli.errors import InputError
 from modelcli.fit.status import Status
 from modelcli.instrument.matching import match_types
+from modelcli.io.header import UNCALIBRATED
 from modelcli.io.results import Columns, is_per_image, open_results
 from modelcli.io.run_arrays import Row, build_run
 from modelcli.io.run_checks import Fault
-from modelcli.stages.workspace import UNCALIBRATED, PathLike, is_calibrated
+from modelcli.stages.workspace import PathLike, is_calibrated
 
 if TYPE_CHECKING:
     from modelcli.reconstruction.model import Model

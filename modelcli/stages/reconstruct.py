@@ -19,12 +19,12 @@ from modelcli.errors import InputError
 from modelcli.fit.status import Status
 from modelcli.instrument.events import EventBatch, Run
 from modelcli.instrument.sky import altaz_to_icrs
-from modelcli.io.header import Header, digest, stamp
+from modelcli.io.header import UNCALIBRATED, Header, digest, stamp
 from modelcli.io.results import Columns, concatenate, write_results
 from modelcli.io.run_base import no_events
 from modelcli.io.runs import open_run
 from modelcli.io.summary import RunSummary
-from modelcli.stages.workspace import UNCALIBRATED, Workspace, check_run, is_calibrated
+from modelcli.stages.workspace import Workspace, check_run, is_calibrated
 
 if TYPE_CHECKING:
     from modelcli.reconstruction.model import Model

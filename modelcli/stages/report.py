@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from modelcli.batch.naming import distinct
 from modelcli.config.schema import Config, as_plain
 from modelcli.config.science import ScienceSettings
 from modelcli.files import atomic_output
@@ -12,7 +13,7 @@ from modelcli.report.page import Answer, Section, read_record, render
 from modelcli.report.style import styled
 from modelcli.science.regions import Position
 from modelcli.science.runs import SelectedRun
-from modelcli.stages.selected_runs import SelectedRuns, distinct, is_current
+from modelcli.stages.selected_runs import SelectedRuns, is_current, log_kept
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +39,8 @@ def report(
     paths, output = distinct(selected), config.out / "report.html"
     settings = {"science": as_plain(config.science), "target": target, "target_name": target_name}
     old, lines = read_record(output)
-    if not force and old and is_current(old, {**old.settings, **settings}, paths):
-        log.info("%s: is up to date", output)
+    if not force and is_current(old, settings, paths):
+        log_kept(output, old)
         return ReportResult(output, lines, [])
 
     inputs = SelectedRuns(paths, progress)

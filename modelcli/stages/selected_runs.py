@@ -2,35 +2,38 @@
 
 import dataclasses
 import logging
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 from modelcli.batch.progress import progress_bar
 from modelcli.errors import InputError
-from modelcli.io.header import Header, Source
+from modelcli.io.header import HOW_TO_CALIBRATE, UNCALIBRATED, Header, Source
 from modelcli.io.results import Columns
 from modelcli.science.runs import SelectedRun, UnreadableRun, load_selected
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-UNCALIBRATED = "the energy scale and goodness are uncalibrated: run the two calib commands with simulations"
 
+def is_current(header: Header | None, settings: Mapping[str, Any], inputs: Sequence[Path]) -> TypeGuard[Header]:
+    """Whether an output with this header was made from these very files, and with these among its settings.
 
-def distinct(paths: Iterable[str | Path]) -> list[Path]:
-    return list({os.path.abspath(path): Path(path) for path in paths}.values())
-
-
-def is_current(header: Header | None, settings: Mapping[str, Any], inputs: Sequence[Path]) -> bool:
-    """Whether an output with this header was made from these very files."""
+    Its other settings were taken from the files.
+    """
     return (
         header is not None
-        and header.made_with(settings)
+        and header.made_with({**header.settings, **settings})
         and len(header.inputs) == len(inputs)
         and all(source.matches(path) for source, path in zip(header.inputs, inputs, strict=True))
     )
+
+
+def log_kept(output: Path, header: Header) -> None:
+    """The caveats of an output that is up to date still hold."""
+    log.info("%s: is up to date", output)
+    for note in header.notes:
+        log.warning("%s", note)
 
 
 class SelectedRuns:
@@ -61,7 +64,7 @@ class SelectedRuns:
                 else:
                     self.warn(f"{path}: holds the same run as {first}, and is left out so as not to count twice")
         if not self.calibrated:
-            self.warn(UNCALIBRATED)
+            self.warn_uncalibrated()
 
     @property
     def calibrated(self) -> bool:
@@ -72,6 +75,9 @@ class SelectedRuns:
         if note not in self.notes:
             log.warning("%s", note)
             self.notes.append(note)
+
+    def warn_uncalibrated(self) -> None:
+        self.warn(f"{UNCALIBRATED}; {HOW_TO_CALIBRATE}")
 
     def fail(self, path: Path, message: str, last: bool = False) -> None:
         """Give up on one file; with the `last` one, on the whole."""

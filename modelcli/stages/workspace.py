@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 
 Calibration = Literal["likelihood", "goodness"]
 PathLike = str | os.PathLike[str]
-UNCALIBRATED = "the energy scale and the goodness are uncalibrated for this instrument"
 
 
 def load_model(

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from modelcli.calibration.classifier import SETTINGS, as_trees, held_out_scores, train_trees
+from modelcli.errors import InputError
 from modelcli.reconstruction.reconstructor import Reconstructor
 from modelcli.selection.classifier import score
 from tests import drawn
@@ -27,7 +28,7 @@ def test_an_input_that_speaks_against_a_gamma_ray_never_raises_the_score():
     assert np.mean((score(trees, INPUTS) > 0) == IS_GAMMA) > 0.65
     for column in (0, 1):
         assert (score(trees, INPUTS + np.eye(5)[column]) <= score(trees, INPUTS) + 1e-12).all()
-    with pytest.raises(ValueError, match="calib-goodness"):
+    with pytest.raises(InputError, match="calib-goodness"):
         score(trees, INPUTS[:, :2])
 
 
