@@ -20,7 +20,7 @@ from modelcli.io.header import FORMAT_VERSION
 FIXTURES = Path(__file__).resolve().parents[1] / "tests" / "fixtures" / f"v{FORMAT_VERSION}"
 N_EVENTS = 40
 SMALL_BANK = """\
-work: .
+work: work
 templates:
   zenith: {min: 0, max: 30, count: 2}
   energy: {min: 1, max: 10, count: 2}
@@ -51,10 +51,10 @@ def main(work: Path) -> None:
     modelana("report", "example.selected.root", "--out", ".")
     Path("excess.json").write_bytes(modelana("excess", "example.selected.root", "--json"))
 
-    FIXTURES.mkdir(parents=True, exist_ok=True)
-    for path in Path().iterdir():
-        if not (FIXTURES / path.name).exists():
-            shutil.copy(path, FIXTURES)
+    for path in Path().rglob("*.*"):
+        if not (FIXTURES / path).exists():
+            (FIXTURES / path).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(path, FIXTURES / path)
 
 
 if __name__ == "__main__":

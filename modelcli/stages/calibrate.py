@@ -17,7 +17,7 @@ from modelcli.errors import InputError
 from modelcli.instrument.events import Run
 from modelcli.io.header import HOW_TO_CALIBRATE, UNCALIBRATED, Header, Source
 from modelcli.io.runs import open_run
-from modelcli.io.tables import Tables, read_tables, write_tables
+from modelcli.io.tables import Tables, read_tables, tables_digest, write_tables
 from modelcli.stages.workspace import Calibration, Workspace, check_run, is_calibrated
 
 log = logging.getLogger(__name__)
@@ -51,9 +51,11 @@ def _calibrate(
     space = Workspace(config)
     model = space.model(("likelihood",) if kind == "goodness" else ())
     path = space.calibration_path(kind)
-    settings = space.calibration_recipe(kind, simulated=bool(sims))
+    settings = space.calibration_recipe(kind)
     if sims:
         settings |= {"fit": as_plain(config.fit), "optical_efficiency": efficiency}
+    else:
+        settings["shipped"] = tables_digest(space.shipped(kind))
     files.sweep(space.folder)
     with contextlib.ExitStack() as stack:
         if not _is_kept(space, kind, settings, sims, options.force):

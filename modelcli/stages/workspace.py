@@ -9,7 +9,6 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from modelcli import __version__
 from modelcli.config.load import load_config
 from modelcli.config.schema import BUILT_IN_INSTRUMENT, Config, as_plain
 from modelcli.errors import InputError, NotPrepared
@@ -157,26 +156,21 @@ class Workspace:
         """The paper's likelihood ships calibrated on the printed shower model, and ours on the refitted one."""
         return (self.config.likelihood.model == "poisson") == (self.config.templates.coefficients == "printed")
 
-    def calibration_recipe(self, kind: Calibration, *, simulated: bool) -> dict[str, Any]:
-        """What a calibration must have been made with to be used here."""
+    def calibration_recipe(self, kind: Calibration) -> dict[str, Any]:
+        """What a calibration must have been made with to be used here. Which release made it does not matter."""
         recipe = {"bank": digest(self.bank_recipe), "likelihood": as_plain(self.config.likelihood)}
         if kind == "goodness":
             recipe["likelihood_tables"] = tables_digest(self.calibration("likelihood"))
-        if not simulated:
-            recipe["shipped"] = tables_digest(self.shipped(kind))
         return recipe
 
     def staleness(self, kind: Calibration, header: Header) -> str:
         """Why a calibration cannot be used; empty if it can."""
-        if header.program_version != __version__:
-            return f"modelana {header.program_version} made it"
         faults = {
             "bank": "it was made for another bank or instrument",
             "likelihood": "it was made with other `likelihood` settings",
             "likelihood_tables": "the likelihood was calibrated again after it",
-            "shipped": "the calibration that ships with modelana has changed",
         }
-        recipe = self.calibration_recipe(kind, simulated=bool(header.inputs))
+        recipe = self.calibration_recipe(kind)
         return next((faults[key] for key in recipe if digest(header.settings.get(key)) != digest(recipe[key])), "")
 
     def calibration(self, kind: Calibration) -> Tables:

@@ -3,18 +3,26 @@
 import dataclasses
 import hashlib
 import json
+import re
+import shutil
 
 import numpy as np
 import pytest
 import uproot
 
 import modelcli
+from modelcli.io import header as header_module
 from modelcli.io.bank import read_slab
 from modelcli.io.container import read_header
+from modelcli.io.fits_file import open_fits
 from modelcli.io.header import FORMAT_VERSION
 from modelcli.io.results import open_results
 from modelcli.io.tables import read_tables
+from modelcli.report.page import read_record
+from modelcli.science.irf_file import read_irf
+from modelcli.stages import workspace
 from modelcli.stages.excess import excess
+from modelcli.stages.export import export
 from tests.harness import REPOSITORY, events
 
 
@@ -31,22 +39,27 @@ def test_a_run(old, examples):
 
 
 def test_a_bank(old):
-    path = old / "templates.hess1.root"
-    slab = read_slab(path, read_header(path, "bank"), 1)
-    assert slab.shape[:3] == (2, 3, 2)
-    assert np.all(slab[1].max(axis=(2, 3)) > slab[0].max(axis=(2, 3))), "10 TeV is brighter than 1 TeV"
-    with uproot.open(path) as file:
-        np.testing.assert_array_equal(slab[-1, -1, -1], file["templates"]["image"].array(library="np")[-1])
+    paths = list(old.rglob("templates.*.root"))
+    assert paths
+    for path in paths:
+        slab = read_slab(path, read_header(path, "bank"), 1)
+        assert slab.shape[:3] == (2, 3, 2)
+        assert np.all(slab[1].max(axis=(2, 3)) > slab[0].max(axis=(2, 3))), "10 TeV is brighter than 1 TeV"
+        with uproot.open(path) as file:
+            np.testing.assert_array_equal(slab[-1, -1, -1], file["templates"]["image"].array(library="np")[-1])
 
 
 @pytest.mark.parametrize("kind", ["likelihood", "goodness"])
 def test_a_calibration(old, kind):
-    header, tables = read_tables(old / f"{kind}.root", kind)
-    assert header.settings["likelihood"]["model"] == "showers"
-    assert tables["calibrated"] == 1
-    with uproot.open(old / f"{kind}.root") as file:
-        shapes = {name: tuple(entry["shape"]) for name, entry in json.loads(file["index"]).items()}
-    assert {name: table.shape for name, table in tables.items()} == shapes
+    paths = list(old.rglob(f"{kind}.*"))
+    assert paths
+    for path in paths:
+        header, tables = read_tables(path, kind)
+        assert header.settings["likelihood"]["model"] == "showers"
+        assert tables["calibrated"] == 1
+        with uproot.open(path) as file:
+            shapes = {name: tuple(entry["shape"]) for name, entry in json.loads(file["index"]).items()}
+        assert {name: table.shape for name, table in tables.items()} == shapes
 
 
 @pytest.mark.parametrize(("name", "source"), [("reco", "example.root"), ("selected", "example.reco.root")])
@@ -57,9 +70,53 @@ def test_a_result(old, name, source):
     assert results.run.target_dec == pytest.approx(-43.2979, abs=1e-3)
 
 
+def test_a_work_folder_still_fits_after_an_upgrade(old, tmp_path, monkeypatch):
+    """The upgrade changes the version and the calibrations that ship. Its coarse bank holds few of the events."""
+    monkeypatch.setattr(header_module, "__version__", "99")
+    monkeypatch.setattr(workspace, "BUILT_IN_FOLDER", tmp_path)
+    config = dataclasses.replace(modelcli.load_config(old / "small-bank.yaml"), out=tmp_path)
+    [outcome] = modelcli.reconstruct(config, [old / "example.root"])
+    now, then = events(outcome.output), events(old / "example.reco.root")
+    both = (now["status"] == 0) & (then["status"] == 0)
+    assert both.any()
+    assert np.median(np.abs(now["alt"] - then["alt"])[both]) < 0.2
+
+
+def test_every_key_of_a_written_config(old, tmp_path):
+    text = re.sub(r"(?m)^( *)# (\w+: )", r"\1\2", (old / "commented.yaml").read_text())
+    (tmp_path / "my.yaml").write_text(text.replace("extends: std.yaml", "extends: faint.yaml"))
+    config = modelcli.load_config(tmp_path / "my.yaml")
+    assert (config.work, config.cuts.min_amplitude, config.science.max_off_regions) == (tmp_path / "work", 60, 25)
+
+
+def test_responses(old):
+    found = read_irf(old / "irf.fits.gz")
+    assert found.header.settings["instrument"] == "hess1"
+    assert [str(coverage) for coverage in found.coverages] == ["zenith 20.0 deg, offset 0.50 deg, 0.05 to 50 TeV"]
+    assert [[hdu.name for hdu in hdus] for hdus in found.sets] == [["AEFF", "EDISP", "BKG"]]
+
+
+def test_a_data_store(old):
+    with open_fits(old / "hdu-index.fits.gz", "export") as (_, hdus):
+        [name] = set(hdus[1].data["FILE_NAME"])
+    with open_fits(old / "obs-index.fits.gz", "export") as (_, index), open_fits(old / name, "export") as (_, hdus):
+        assert index[1].data["EVENT_COUNT"].tolist() == [len(hdus["EVENTS"].data)] != [0]
+
+
+def test_a_report(old):
+    header, [line] = read_record(old / "report.html")
+    assert header.kind == "report"
+    assert line.startswith("Significance: 3.9 sigma")
+
+
 def test_the_later_stages_take_old_results(old, tmp_path):
-    config = modelcli.load_config("std.yaml")
-    [outcome] = modelcli.select(dataclasses.replace(config, out=tmp_path), [old / "example.reco.root"])
+    config = dataclasses.replace(modelcli.load_config("std.yaml"), out=tmp_path)
+    [outcome] = modelcli.select(config, [old / "example.reco.root"])
     with open_results(outcome.output) as results:
         assert results.cut_flow[0][1] == 40
-    assert excess(config, [old / "example.selected.root"])
+
+    selected = shutil.copy(old / "example.selected.root", tmp_path / "old.selected.root")
+    now, then = excess(config, [selected]).to_plain(), json.loads((old / "excess.json").read_text())
+    assert now.keys() >= then.keys()
+    assert now["targets"][0]["total"].keys() >= then["targets"][0]["total"].keys()
+    assert export(config, [selected], old / "irf.fits.gz").n_observations == 1
