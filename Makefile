@@ -117,7 +117,8 @@ $(REPORT): report-%: select-%
 	{ \
 		case $$answer in Significance*) $(MODELANA) excess $(FILES) $(THESE_CUTS) || true ;; esac; \
 		echo "$$answer"; \
-	} > "$$OUT/$*/summary.txt"
+	} > "$$OUT/$*/.summary"; \
+	mv "$$OUT/$*/.summary" "$$OUT/$*/summary.txt"
 
 reconstruct-sims: reconstruct
 	@$(call runs_in,SIMS); \

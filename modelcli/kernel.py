@@ -1,5 +1,7 @@
 """How numba compiles every kernel, and the two functions that LLVM cannot vectorise by itself."""
 
+import contextlib
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -8,10 +10,11 @@ from llvmlite import ir
 
 from modelcli import numba_cache
 
-numba_cache.prepare()
+_CACHE = numba_cache.prepare()
 
 import numba  # noqa: E402  (reads its cache folder on import)
 
+log = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Never `nnan` or `ninf`: kernels test for NaN to keep their indices inside the arrays.
@@ -47,6 +50,14 @@ def hot(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small function into its callers, so that the loops that call it are vectorised."""
     return _compiled(function, forceinline=True, _nrt=False)
+
+
+def announce_compiling(function: Any) -> None:
+    """Explain the wait before a large kernel's first call ever: once, however many processes make that call."""
+    if not getattr(function, "signatures", True):
+        with contextlib.suppress(OSError):
+            (_CACHE / f"{function.__name__}.announced").touch(exist_ok=False)
+            log.info("compiling the fit, which takes about a minute the first time")
 
 
 @inlined

@@ -9,14 +9,12 @@ import functools
 import hashlib
 import os
 import re
-import stat
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from modelcli import __version__
-from modelcli.errors import InputError
+from modelcli.cache import cache_folder
 
 _PACKAGE = Path(__file__).parent
 _PREFIX = "modelana-kernels-"
@@ -28,7 +26,7 @@ _COMPILER_SWITCHES = ("NUMBA_BOUNDSCHECK", "NUMBA_OPT", "NUMBA_LOOP_VECTORIZE", 
 @functools.cache
 def prepare() -> Path:
     """Point numba at the cache folder, and return it. Call this before the first kernel is defined."""
-    folder = _writable_folder(_PREFIX + source_key(_PACKAGE))
+    folder = cache_folder(_PREFIX + source_key(_PACKAGE), _chosen_folder())
     os.environ["NUMBA_CACHE_DIR"] = str(folder)
 
     from numba.core import caching, config
@@ -63,30 +61,11 @@ def _imported(source: str) -> Iterator[str]:
         yield from (f"{parent}.{name}" for name in re.findall(r"\w+", names))
 
 
-def _writable_folder(name: str) -> Path:
-    for base in _candidates():
-        with contextlib.suppress(OSError):
-            (base / name).mkdir(parents=True, exist_ok=True)
-            if os.access(base / name, os.W_OK | os.X_OK):
-                return base / name
-    raise InputError("no folder is writable for the compiled kernels; set NUMBA_CACHE_DIR to one")
-
-
-def _candidates() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        # A child process inherits the folder that its parent picked.
-        yield Path(chosen).parent if Path(chosen).name.startswith(_PREFIX) else Path(chosen).absolute()
-    if os.path.isabs(cache_home := os.environ.get("XDG_CACHE_HOME", "")):
-        yield Path(cache_home, "modelana")
-    if os.path.isdir(home := os.environ.get("HOME", "")):
-        yield Path(home, ".cache", "modelana")
-    with contextlib.suppress(OSError):
-        private = Path(tempfile.gettempdir(), f"modelana-{os.getuid()}")
-        private.mkdir(mode=0o700, exist_ok=True)
-        found = private.lstat()
-        # The cache holds machine code, so nobody else may have written to it.
-        is_ours = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o022
-        yield private if is_ours else Path(tempfile.mkdtemp(prefix="modelana-"))
+def _chosen_folder() -> Path | None:
+    if not (chosen := os.environ.get("NUMBA_CACHE_DIR")):
+        return None
+    # A child process inherits the folder that its parent picked.
+    return Path(chosen).parent if Path(chosen).name.startswith(_PREFIX) else Path(chosen).absolute()
 
 
 def _save_entry(cache: Any, key: Any, data: Any) -> None:

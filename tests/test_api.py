@@ -60,7 +60,7 @@ def test_the_real_fit_is_the_same_for_any_jobs_and_batch_size(work, examples, tm
     run = shutil.copy(examples[0], tmp_path)
     monkeypatch.setattr("modelcli.batch.runner._LEAST_PIECE", 300_000)
     [shared] = modelcli.reconstruct(config, [run], modelcli.BatchOptions(jobs=2))
-    monkeypatch.setattr("modelcli.stages.reconstruct._BATCH_PIXELS", 1)
+    monkeypatch.setattr("modelcli.stages.run_fitter._BATCH_PIXELS", 1)
     [alone] = modelcli.reconstruct(dataclasses.replace(config, out=tmp_path / "alone"), [run])
     expected = modelcli.read_events(alone.output)
     assert np.sum(expected["status"] == 0) > 50

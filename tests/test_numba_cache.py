@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from modelcli import numba_cache
+from modelcli.cache import cache_folder
 from tests.harness import REPOSITORY
 
 CALLEE = "import numba\n\n@numba.njit\ndef factor():\n    return {}\n"
@@ -27,7 +28,7 @@ def scaled(x):
 def package(tmp_path):
     package = tmp_path / "site" / "modelcli"
     package.mkdir(parents=True)
-    for name in ("__init__.py", "errors.py", "numba_cache.py"):
+    for name in ("__init__.py", "errors.py", "cache.py", "numba_cache.py"):
         shutil.copy(REPOSITORY / "modelcli" / name, package)
     (package / "callee.py").write_text(CALLEE.format(2))
     (package / "caller.py").write_text(CALLER)
@@ -95,6 +96,13 @@ def test_a_temporary_folder_that_others_can_write_is_not_used(tmp_path, monkeypa
     shared = tmp_path / f"modelana-{os.getuid()}"
     shared.mkdir()
     shared.chmod(0o777)
-    folder = numba_cache._writable_folder("key")
+    folder = cache_folder("key")
     assert folder.is_relative_to(tmp_path)
     assert not folder.is_relative_to(shared)
+
+
+def test_without_a_home_matplotlib_shares_the_cache_and_says_nothing(tmp_path):
+    code = "import modelcli.report.style, matplotlib; print(matplotlib.get_cachedir())"
+    environment = {"HOME": str(tmp_path / "absent"), "TMPDIR": str(tmp_path), "PYTHONPATH": str(REPOSITORY)}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True)
+    assert (done.stdout.strip(), done.stderr) == (str(tmp_path / f"modelana-{os.getuid()}" / "matplotlib"), "")

@@ -30,7 +30,7 @@ def logging_to(handler: logging.Handler, level: int) -> Iterator[logging.Handler
     handler.setLevel(level)
     logging.getLogger("modelcli").setLevel(logging.DEBUG)
     logging.captureWarnings(True)
-    # On the root, so that --quiet also holds for libraries: matplotlib warns when HOME is not writable.
+    # On the root, so that --quiet also holds for libraries.
     logging.root.addHandler(handler)
     try:
         yield handler

@@ -54,3 +54,9 @@ class Instrument:
     absorption: Absorption
     types: tuple[TelescopeType, ...]
     geomagnetic_field: tuple[float, float] = (12.5, 25.9)  # µT toward north and up; the default is Namibia's
+
+    def field_across(self, zenith: float, azimuth: float) -> float:
+        """The geomagnetic field across the axis of a shower from this direction (deg), in µT."""
+        north, up = self.geomagnetic_field
+        along = north * np.sin(np.radians(zenith)) * np.cos(np.radians(azimuth)) + up * np.cos(np.radians(zenith))
+        return float(np.sqrt(max(north**2 + up**2 - along**2, 0.0)))

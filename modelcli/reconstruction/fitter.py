@@ -15,6 +15,7 @@ from modelcli.fit.status import Status
 from modelcli.fit.workspace import N_SHOWER, workspace_for
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.matching import match_types
+from modelcli.kernel import announce_compiling
 from modelcli.likelihood.correction import correct_templates, no_correction
 from modelcli.likelihood.poisson import TABLE_SHAPES, PoissonTables
 from modelcli.likelihood.showers import poisson_like_network, starting_network
@@ -109,6 +110,7 @@ class Fitter:
         pairs, work, spent = zenith_pairs(model.banks[0].grid, zenith[usable]), workspace_for(self.cameras, events), 0.0
         for pair in np.unique(pairs, axis=0):
             objective, chosen = self.objective(pair), usable[(pairs == pair).all(axis=1)]
+            announce_compiling(fit_events)
             began = time.perf_counter()
             fit_events(work, self.cameras, events, chosen, objective, corrections, request, fits)
             spent += time.perf_counter() - began

@@ -1,10 +1,7 @@
 """Fit every event of some runs, and write a reco file for each."""
 
 import contextlib
-import dataclasses
-import logging
 import os
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,21 +13,14 @@ from modelcli.batch.runner import run_files
 from modelcli.batch.stage import BatchOptions, FileStage, Outcome, Splitter
 from modelcli.config.schema import Config
 from modelcli.errors import InputError
-from modelcli.fit.status import Status
-from modelcli.instrument.events import EventBatch, Run
-from modelcli.instrument.sky import altaz_to_icrs
-from modelcli.io.header import UNCALIBRATED, Header, digest, stamp
-from modelcli.io.results import Columns, concatenate, write_results
-from modelcli.io.run_base import no_events
+from modelcli.io.header import Header, digest, stamp
+from modelcli.io.results import Columns, concatenate
 from modelcli.io.runs import open_run
-from modelcli.io.summary import RunSummary
-from modelcli.stages.workspace import Workspace, check_run, is_calibrated
+from modelcli.stages.run_fitter import RunFitter
+from modelcli.stages.workspace import Workspace
 
 if TYPE_CHECKING:
     from modelcli.reconstruction.model import Model
-
-log = logging.getLogger(__name__)
-_BATCH_PIXELS = 4_000_000  # at most this many charges are in memory at once
 
 
 def reconstruct(
@@ -44,7 +34,7 @@ def reconstruct(
     model = space.model()
     recipe = space.model_recipe()
     _process.model, _process.recipe = model, digest(recipe)
-    task = _Task(space.portable_config(), digest(recipe), optical_efficiency)
+    task = _Task(space.portable_config(), digest(recipe), optical_efficiency, space.calibrated_azimuth)
     stage = FileStage(
         kind="reco",
         suffix=".reco.root",
@@ -56,88 +46,6 @@ def reconstruct(
         return run_files(stage, runs, Path(config.out), options or BatchOptions())
     finally:
         _process.close_run()
-
-
-class RunFitter:
-    """Turns the events of an open run into the rows of its reco file."""
-
-    def __init__(self, model: "Model", run: Run) -> None:
-        from modelcli.reconstruction.reconstructor import Reconstructor
-
-        check_run(run, model.instrument)
-        self.model = model
-        self.run = run
-        self.reconstructor = Reconstructor(model, run.header)
-        self._seconds = dict.fromkeys(("reading", "sky", "writing"), 0.0)
-        telescopes = run.header.array.telescopes
-        self._tel_ids = np.array([telescope.tel_id for telescope in telescopes], np.int64)
-        self._batch_size = int(np.clip(_BATCH_PIXELS // max(sum(t.n_pixels for t in telescopes), 1), 50, 1000))
-
-    @property
-    def seconds(self) -> dict[str, float]:
-        """Where the time has gone so far."""
-        return self._seconds | dict(self.reconstructor.seconds)
-
-    def rows(self, start: int = 0, stop: int | None = None, batch_size: int | None = None) -> Iterator[Columns]:
-        batches = iter(self.run.batches(batch_size or self._batch_size, start, stop))
-        while True:
-            with self._timing("reading"):
-                batch = next(batches, None)
-            if batch is None:
-                return
-            yield self._columns(batch)
-
-    def write(self, path: Path, header: Header, rows: Iterable[Columns]) -> list[str]:
-        """Store the rows, and give the caveats that the file carries."""
-        calibrated = is_calibrated(self.model.likelihood, self.model.goodness)
-        notes = [*self.run.header.notes, *([] if calibrated else [UNCALIBRATED])]
-        statuses = np.zeros(len(Status), np.int64)
-        header = dataclasses.replace(header, notes=tuple(notes))
-        with contextlib.ExitStack() as stack:
-            with self._timing("writing"):
-                writer = stack.enter_context(write_results(path, header, RunSummary.of(self.run.header)))
-            writer.extra = {"instrument": self.model.instrument.name, "calibrated": calibrated}
-            for columns in rows:
-                statuses += np.bincount(columns["status"], minlength=len(Status))
-                with self._timing("writing"):
-                    writer.append(columns)
-            if not statuses.any():
-                writer.append(self._columns(no_events()))
-            with self._timing("writing"):
-                stack.close()
-        log.debug("%s: %s", self.run.path, ", ".join(f"{name} {s:.2f} s" for name, s in self.seconds.items()))
-        if statuses.any() and not statuses[Status.GOOD]:
-            notes.append(
-                f"none of its {statuses.sum()} events has a good fit; most are {Status(int(statuses.argmax())).name}"
-            )
-        return notes
-
-    def _columns(self, batch: EventBatch) -> Columns:
-        fitted = self.reconstructor.reconstruct(dataclasses.replace(batch, truth={}))
-        with self._timing("sky"):
-            alt, az = np.stack([fitted["alt"], batch.pointing_alt]), np.stack([fitted["az"], batch.pointing_az])
-            ra, dec = altaz_to_icrs(self.run.header.array.site, batch.time, alt, az)
-        return {
-            "obs_id": batch.obs_id,
-            "event_id": batch.event_id,
-            "time": batch.time,
-            "pointing_alt": batch.pointing_alt,
-            "pointing_az": batch.pointing_az,
-            "pointing_ra": ra[1],
-            "pointing_dec": dec[1],
-            "ra": ra[0],
-            "dec": dec[0],
-            "n_images": np.diff(batch.first_image).astype(np.int32),
-            "tel_id": self._tel_ids[batch.telescope],
-            **fitted,
-            **batch.truth,
-        }
-
-    @contextlib.contextmanager
-    def _timing(self, name: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self._seconds[name] += time.perf_counter() - start
 
 
 def _has_random_access(path: Path) -> bool:
@@ -172,6 +80,7 @@ class _Task:
     config: Config
     recipe: str
     optical_efficiency: float | None
+    azimuth: float | None
 
     def whole(self, source: Path, target: Path, header: Header) -> list[str]:
         fitter = self._fitter(source)
@@ -216,6 +125,6 @@ class _Task:
             _process.close_run()
             with contextlib.ExitStack() as stack:
                 run = stack.enter_context(open_run(source, self.optical_efficiency))
-                _process.fitter, _process.fitter_key = RunFitter(_process.model, run), key
+                _process.fitter, _process.fitter_key = RunFitter(_process.model, run, self.azimuth), key
                 stack.pop_all()
         return _process.fitter

@@ -54,6 +54,7 @@ def report(
     page = render(answers, [*inputs.failures, *inputs.notes, *alerts], sections, header)
     with atomic_output(output) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+    log.info("wrote %s", output)
     return ReportResult(output, [answer.line for answer in answers], inputs.failures)
 
 

@@ -187,6 +187,11 @@ class Workspace:
             self._tables[kind] = tables
         return self._tables[kind]
 
+    @cached_property
+    def calibrated_azimuth(self) -> float | None:
+        """Where showers must come from for the energy scale to hold; None if the user's own simulations set that."""
+        return None if read_header(self.calibration_path("likelihood")).inputs else self.config.templates.azimuth
+
     def stale(self, kind: Calibration, header: Header, fault: str) -> NotPrepared:
         sims = [source.path for source in header.inputs]
         named = sims if len(sims) <= 4 else ["SIM..."]

@@ -45,10 +45,7 @@ def air_along_axis(instrument: Instrument, telescope: TelescopeType, zenith: flo
     # Frank and Tamm: d²N/dl dλ = 2πα sin²θc / λ².
     per_metre = 2 * np.pi * FINE_STRUCTURE * 1e9 * np.trapezoid(detected / wavelength**2, wavelength, axis=1)
 
-    north, up = instrument.geomagnetic_field
-    along_axis = north * np.sin(np.radians(zenith)) * np.cos(np.radians(azimuth)) + up * cos_z
-    across_axis = np.sqrt(max(north**2 + up**2 - along_axis**2, 0.0))
-
+    across_axis = instrument.field_across(zenith, azimuth)
     return Air(
         depth=vertical / cos_z / RADIATION_LENGTH,
         distance=(altitude - instrument.site_height) / cos_z,

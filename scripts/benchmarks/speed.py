@@ -8,7 +8,7 @@ from benchmarks import inputs
 from benchmarks.measure import Bench, Command, fastest, program, together
 from modelcli.io.header import Header
 from modelcli.io.runs import open_run
-from modelcli.stages.reconstruct import RunFitter
+from modelcli.stages.run_fitter import RunFitter
 from modelcli.stages.workspace import load_model
 
 PARTICLES = ("gamma", "proton")

@@ -192,7 +192,21 @@ def test_a_run_with_no_events_gives_an_empty_result(station):
 
 def test_the_batch_size_changes_no_result(station, monkeypatch):
     station.call("reconstruct", station.runs[0], "--out", "large")
-    monkeypatch.setattr("modelcli.stages.reconstruct._BATCH_PIXELS", 1)
+    monkeypatch.setattr("modelcli.stages.run_fitter._BATCH_PIXELS", 1)
     station.call("reconstruct", station.runs[0])
     assert len(station.entries()) > 10
     assert_same_events(station.out / "run40001.reco.root", "large/run40001.reco.root")
+
+
+def test_a_run_in_the_north_is_warned_of_the_geomagnetic_field(station, sim):
+    """In Namibia, showers from 20° north of the zenith run along the field, and those from the south do not."""
+    north = copy_run(station.runs[0], "north.root", events=lambda c: c | {"pointing_az": c["pointing_az"] - 180})
+
+    def caveats(run):
+        assert station.call("reconstruct", run).exit_code == 0
+        return " ".join(read_header(station.out / f"{Path(run).stem}.reco.root").notes)
+
+    assert not caveats(station.runs[0])
+    assert "energies are some percent too high" in caveats(north)
+    assert station.call("calib-likelihood", sim).exit_code == station.call("calib-goodness", sim).exit_code == 0
+    assert not caveats(north), "the user's own simulations set the energy scale"
