@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelcli.fit.geometry import cos_zenith_of, offset_to_axis
+from modelcli.fit.geometry import ROUND_WITHIN, cos_zenith_of, offset_to_axis
 from modelcli.fit.minimise import Controls, copy_row, minimise, solve
 from modelcli.fit.objective import Objective, evaluate, settle
 from modelcli.fit.status import Status
@@ -21,6 +21,8 @@ HOPELESS_GAP = 10.0  # a fit that ends its round this far above the best one is 
 HOPELESS_MISFIT = 6.0
 PROBE_SHARE, UNSURE = 0.2, 0.01  # of the distance to the core
 EARLY = 0.0  # radiation lengths
+PARALLEL = 0.99  # the mean cosine of the images' angles to their common direction
+POOL_EDGE, INSIDE_POOL = (115.0, 175.0), 60.0  # m × cos(zenith), from the nearest telescope
 MAX_ROUNDS = 3
 FIRST_TOLERANCE = 5.0  # times the usual one
 
@@ -74,24 +76,53 @@ def _misfit(work: Workspace, n_images: int) -> float:
 
 
 @hot
-def _probe_valley(work: Workspace, n_images: int, held: np.ndarray, seed: np.ndarray) -> None:
-    """Make `seed` the shower most like the one at NOW whose core is further away, if the fit is unsure of that.
+def _along_valley(work: Workspace, x: float, y: float, seed: np.ndarray) -> float:
+    """Make `seed` the shower most like the one at NOW whose core is moved by (x, y), and give that move's variance.
 
-    A distant shower looks much like a nearer and weaker one, and the seeds tend to be the nearer. A fit that has gone
-    too far out shows it by too early a depth, and is probed inward instead.
+    The variance is relative to the move's own length. `work.solved` must hold the covariance.
     """
-    now, solved, x, y = work.points[NOW], work.solved, 0.0, 0.0
-    for n in range(n_images):
-        dx, dy = offset_to_axis(work.images[n], now)
-        x, y = x + dx / n_images, y + dy / n_images
-    solve(work.systems[NOW], 0.0, held, solved)
+    now, solved, squared = work.points[NOW], work.solved, x * x + y * y
     for j in range(N_SHOWER):
         seed[j] = solved[j, N_SHOWER + 1 + CORE_X] * x + solved[j, N_SHOWER + 1 + CORE_Y] * y
-    variance, squared = seed[CORE_X] * x + seed[CORE_Y] * y, x * x + y * y
-    share = PROBE_SHARE if now[DEPTH] > EARLY else -1.5 * PROBE_SHARE
+    variance = seed[CORE_X] * x + seed[CORE_Y] * y
     for j in range(N_SHOWER):
-        seed[j] = now[j] + seed[j] * share * squared / variance
-    seed[N_SHOWER] = 0.0 if _apart(seed, now) > 2 * SAME_SEED and variance > (UNSURE * squared) ** 2 else math.inf
+        seed[j] = now[j] + seed[j] * squared / variance
+    return variance / squared**2
+
+
+@hot
+def _set_probes(work: Workspace, n_images: int, held: np.ndarray) -> None:
+    """Put into the last two seeds the showers that could pass for the one at NOW.
+
+    A distant shower looks much like a nearer and weaker one, and the seeds tend to be the nearer: if the fit is unsure
+    of the distance, one probe lies further out, or further in if too early a depth shows that it has overshot.
+    Parallel images have another minimum on each side of the light pool's edge, and an axis beside a telescope has one
+    on each side of that. The errors do not show these, so the second probe crosses the edge or the telescope.
+    """
+    now, valley, across = work.points[NOW], work.seeds[-1], work.seeds[-2]
+    x = y = unit_x = unit_y = nearest_x = nearest_y = 0.0
+    nearest = math.inf
+    for n in range(n_images):
+        dx, dy = offset_to_axis(work.images[n], now)
+        distance = math.hypot(dx, dy) + 1e-6
+        x, y, unit_x, unit_y = x + dx / n_images, y + dy / n_images, unit_x + dx / distance, unit_y + dy / distance
+        if distance < nearest:
+            nearest, nearest_x, nearest_y = distance, dx / distance, dy / distance
+    solve(work.systems[NOW], 0.0, held, work.solved)
+
+    share = PROBE_SHARE if now[DEPTH] > EARLY else -1.5 * PROBE_SHARE
+    unsure = _along_valley(work, share * x, share * y, valley) * share**2 > UNSURE**2
+    valley[N_SHOWER] = 0.0 if unsure and _apart(valley, now) > 2 * SAME_SEED else math.inf
+
+    scale, across[N_SHOWER] = work.images[0].impact_scale, math.inf
+    if nearest < ROUND_WITHIN:
+        move = nearest + ROUND_WITHIN
+    elif math.hypot(unit_x, unit_y) > PARALLEL * n_images and POOL_EDGE[0] < nearest * scale < POOL_EDGE[1]:
+        move = nearest - INSIDE_POOL / scale
+    else:
+        return
+    _along_valley(work, -move * nearest_x, -move * nearest_y, across)
+    across[N_SHOWER] = 0.0
 
 
 @hot
@@ -99,21 +130,22 @@ def fit_seeds(
     work: Workspace, n_images: int, n_seeds: int, objective: Objective, axes: np.ndarray, controls: Controls
 ) -> tuple[float, int, bool]:
     """Fit from the ranked seeds, and leave the result at NOW. Returns what `minimise` does."""
-    seeds, now, best, probe = work.seeds, work.points[NOW], work.points[BEST], work.seeds[-1]
+    seeds, now, best = work.seeds, work.points[NOW], work.points[BEST]
     lowest, reach, evaluations, tolerance = math.inf, math.inf, 0, controls.tolerance
-    probe[N_SHOWER] = math.inf
-    for attempt in range(n_seeds + 1):
+    seeds[-1, N_SHOWER] = seeds[-2, N_SHOWER] = math.inf
+    for attempt in range(n_seeds + 2):
         seed = seeds[0]
         for other in range(n_seeds):
             seed = seeds[other] if seeds[other, N_SHOWER] < seed[N_SHOWER] else seed
-        if seed[N_SHOWER] < reach:
+        is_seed = seed[N_SHOWER] < reach
+        if is_seed:
             reach = min(reach, seed[N_SHOWER] + (SEED_REACH if objective.learned else POISSON_SEED_REACH))
-        elif probe[N_SHOWER] == 0 and reach > -math.inf:
-            seed = probe
+        elif min(seeds[-1, N_SHOWER], seeds[-2, N_SHOWER]) == 0 and reach > -math.inf:
+            seed = seeds[-2] if seeds[-2, N_SHOWER] == 0 else seeds[-1]
         else:
             break
         seed[N_SHOWER] = value = math.inf
-        if attempt and _apart(seed, best) < SAME_SEED:
+        if attempt > 0 and is_seed and _apart(seed, best) < SAME_SEED:
             continue
         copy_row(seed, now)
         for done in range(MAX_ROUNDS):  # the densities are shaped for the start, so fit again from the result
@@ -132,7 +164,7 @@ def fit_seeds(
             lowest = value
             copy_row(now, best)
             if n_seeds > 1:
-                _probe_valley(work, n_images, controls.held, probe)
+                _set_probes(work, n_images, controls.held)
     if not lowest < math.inf:
         return math.nan, evaluations, False
     start_at(work, n_images, objective.templates, axes, best)

@@ -13,7 +13,7 @@ SOURCE_X, SOURCE_Y, CORE_X, CORE_Y, LOG_ENERGY, DEPTH = range(6)
 N_SHOWER = 6
 NOW, TRIAL, BEST = range(3)
 N_CLEANINGS = 3
-MAX_SEEDS = N_CLEANINGS + 7
+MAX_SEEDS = N_CLEANINGS + 6 + 2  # the crossings, those along the brightest image, and the probes
 
 # The columns of an ellipse.
 AMPLITUDE, CENTRE_X, CENTRE_Y, AXIS_X, AXIS_Y, LENGTH, WIDTH = range(7)

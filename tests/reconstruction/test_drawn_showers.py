@@ -65,10 +65,6 @@ def in_a_line(model, telescopes, cores):
     return drawn.reconstruct(model, header, drawn.draw(model, header, truth, ZENITH), pointing=ZENITH), truth
 
 
-def known_fault(*values, reason):
-    return pytest.param(*values, marks=pytest.mark.xfail(reason=reason))
-
-
 @pytest.mark.parametrize("name", ["showers", "poisson"])
 def test_four_parallel_images_give_the_direction(work, name):
     result, truth = in_a_line(drawn.MODELS[name](work), LINE, np.linspace(-260, 260, 50))
@@ -79,9 +75,9 @@ def test_four_parallel_images_give_the_direction(work, name):
     ("telescopes", "cores"),
     [
         ((-50, 50), [-20, 0, 20]),
-        known_fault(LINE, [-200, -160, -80, 0, 80, 160, 200], reason="one fit in ten ends in a false minimum"),
-        known_fault(LINE, [-124, -44, 36, 116], reason="a fit can stick where the axis meets a telescope"),
-        known_fault((0, 60), [-110, -70, 130, 170], reason="the seeds lie too far out, past the light pool's edge"),
+        (LINE, [-200, -160, -80, 0, 80, 160, 200]),
+        (LINE, [-124, -44, 36, 116]),
+        ((0, 60), [-110, -70, 130, 170]),
     ],
     ids=["between two", "four", "beside a telescope", "to one side of two"],
 )
