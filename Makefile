@@ -67,6 +67,7 @@ all: report $(if $(SIMS),dl3)
 	@for name in $(wordlist 2,$(words $(NAMES)),$(NAMES)) $(firstword $(NAMES)); do \
 		echo; echo "== $$name"; cat "$$OUT/$$name/summary.txt"; \
 	done
+	@[ "$$RUNS" != examples ] || echo "These example runs are simulated. For your own: make RUNS=DIR OUT=DIR"
 	@[ ! -e $(FAILED) ] || { echo "make: some files failed (see above); the results cover the others" >&2; exit 3; }
 
 # The environment.

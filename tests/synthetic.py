@@ -121,7 +121,9 @@ def _showers(rng, energy, goodness):
     }
 
 
-def _selected(folder, run, events, name=None, cuts="std.yaml", calibrated=True, broken=0, nsb=100.0, edit=None):
+def _selected(
+    folder, run, events, name=None, cuts="std.yaml", calibrated=True, broken=0, nsb=100.0, edit=None, notes=()
+):
     """Write a reco file, and take it through the real `select`. `edit` may change the columns first."""
     n = len(events["time"])
     constants = {"obs_id": run.run_id, "status": 0, "n_images": 2, "null_goodness": 1e3, "background_goodness": 0.0}
@@ -132,7 +134,7 @@ def _selected(folder, run, events, name=None, cuts="std.yaml", calibrated=True, 
         edit(events)
     telescopes = tuple(TelescopeSummary(i, 0, 0, 0, 1, 1000 * i, broken, nsb, 1.0) for i in (1, 2))
     path = folder / f"{name or run.run_id}.reco.root"
-    with write_results(path, Header("reco"), dataclasses.replace(run, telescopes=telescopes)) as writer:
+    with write_results(path, Header("reco", notes=notes), dataclasses.replace(run, telescopes=telescopes)) as writer:
         writer.append(events)
         writer.extra = {"instrument": "hess1", "calibrated": calibrated}
     (outcome,) = select(config_for(folder, cuts), [path])

@@ -65,3 +65,13 @@ def test_the_real_fit_is_the_same_for_any_jobs_and_batch_size(work, examples, tm
     expected = modelcli.read_events(alone.output)
     assert np.sum(expected["status"] == 0) > 50
     np.testing.assert_equal(modelcli.read_events(shared.output), expected)
+
+
+def test_stages_take_a_configs_name_and_a_lone_path(station):
+    [reco] = modelcli.reconstruct("tiny.yaml", station.runs[0])
+    [selected] = modelcli.select("faint", reco.output)
+    assert list(modelcli.read_events(selected.output, "energy")) == ["energy"]
+    with pytest.raises(modelcli.InputError, match=r"has no column enrgy; choose from .*energy"):
+        modelcli.read_events(selected.output, ["enrgy"])
+    [again] = modelcli.reconstruct("tiny.yaml", reco.output)
+    assert "is itself a reco file" in again.error

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from modelcli.batch.stage import FileStage
+from modelcli.batch.stage import FileStage, Paths
 from modelcli.errors import InputError
 from modelcli.io.container import read_header
 from modelcli.io.header import Header
@@ -19,8 +19,9 @@ def stem(source: Path) -> str:
     return _ENDINGS.sub("", source.name) or source.name
 
 
-def distinct(paths: Iterable[str | Path]) -> list[Path]:
+def distinct(paths: Paths) -> list[Path]:
     """Each path once, in order."""
+    paths = [paths] if isinstance(paths, str | os.PathLike) else paths
     return list({os.path.abspath(path): Path(path) for path in paths}.values())
 
 
@@ -42,6 +43,8 @@ class Namer:
         tag = hashlib.sha256(os.fsencode(os.path.abspath(source))).hexdigest()[:8]
         tagged = self._out / f"{stem(source)}-{tag}{self._stage.suffix}"
         if _identity(plain) == _identity(source):
+            if source.name.endswith(f".{self._stage.kind}.root"):
+                raise InputError(f"{source}: is itself a {self._stage.kind} file; give the file that it was made from")
             raise InputError(f"{source}: its output would overwrite it; choose another folder with --out")
         for output in (tagged,) if tagged.exists() else (plain, tagged):
             if not output.exists():

@@ -6,7 +6,7 @@ import math
 import stat
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from modelcli import files
 from modelcli.batch.naming import Namer, distinct
 from modelcli.batch.pool import Failure, Pool, attempt, open_pool
 from modelcli.batch.progress import progress_bar
-from modelcli.batch.stage import BatchOptions, FileStage, Outcome, State
+from modelcli.batch.stage import BatchOptions, FileStage, Outcome, Paths, State
 from modelcli.errors import InputError
 from modelcli.io.header import Header, Source, stamp, unreadable
 
@@ -26,7 +26,7 @@ _LEAST_PIECE, _MOST_PIECE = 1_500_000, 64_000_000
 _RETRY_SECONDS = 0.2
 
 
-def run_files(stage: FileStage, sources: Iterable[Path], out: Path, options: BatchOptions) -> list[Outcome]:
+def run_files(stage: FileStage, sources: Paths, out: Path, options: BatchOptions) -> list[Outcome]:
     """One outcome for each distinct input, in order. Failures are logged, and raise nothing."""
     sizes = {source: _size(source) for source in distinct(sources)}
     files.sweep(out)
@@ -120,8 +120,6 @@ class _Batch:
             claim.release()
             self.busy.append(source)
             return
-        if output != self.namer.plain(source):
-            log.warning("%s: %s belongs to another input; writing %s", source, self.namer.plain(source), output.name)
         job = _Job(source, stamp(found), claim)
         self.jobs.add(job)
         self._submit(job)
@@ -170,6 +168,8 @@ class _Batch:
         if failure:
             self._fail(job.source, failure)
             return
+        if job.claim.path.name != (plain := self.namer.plain(job.source)).name:
+            log.warning("%s: %s belongs to another input; using %s", job.source, plain, job.claim.path.name)
         for warning in value or ():
             log.warning("%s: %s", job.source, warning)
         log.info("%s: wrote %s", job.source, job.claim.path)

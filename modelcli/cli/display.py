@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from modelcli.config.schema import Config
 
 
-@click.command("display", epilog=options.example("modelana display examples/run40001.root --event 12 --out out"))
+@click.command("display", epilog=options.example("modelana display examples/run40001.root --event 322 --out out"))
 @click.argument("run", type=options.FILE)
 @click.option("--event", "event_id", required=True, type=int, metavar="N", help="The event's event_id.")
 @click.option("--obs-id", type=int, metavar="N", help="Its observation, in a file of several.  [default: the first]")

@@ -32,6 +32,7 @@ def command(selected: tuple[Path, ...], config: "Config", target: tuple[float, f
     from modelcli.report.text import excess_table
     from modelcli.stages.excess import excess
 
+    sky_options.warn_of_unused_cuts(config, selected)
     result = excess(config, selected, target, options.shows_progress())
     if as_json:
         click.echo(json.dumps(result.to_plain(), indent=1, allow_nan=False))

@@ -25,6 +25,7 @@ def command(selected: tuple[Path, ...], config: "Config", irf: Path, target_name
     """
     from modelcli.stages.export import export
 
+    sky_options.warn_of_unused_cuts(config, selected)
     result = export(config, selected, irf, target_name, force, options.shows_progress())
     options.say(f"Data store of {result.n_observations} observation(s): {result.folder}")
     options.end_if_any(result.failures)

@@ -26,6 +26,7 @@ def command(selected: tuple[Path, ...], config: "Config", full_enclosure: bool, 
     """
     from modelcli.stages.irf import irf
 
+    sky_options.warn_of_unused_cuts(config, selected)
     result = irf(config, selected, full_enclosure, force, options.shows_progress())
     for coverage in result.coverages:
         options.say(f"The simulation covers {coverage}")

@@ -28,6 +28,7 @@ def command(
     """
     from modelcli.stages.report import report
 
+    sky_options.warn_of_unused_cuts(config, selected)
     result = report(config, selected, target, target_name, force, options.shows_progress())
     for line in result.lines:
         options.say(line)

@@ -1,18 +1,40 @@
 """What the commands that read selected files share."""
 
+import contextlib
 import dataclasses
 import functools
+import logging
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from modelcli.cli import options
+from modelcli.errors import InputError
 
 if TYPE_CHECKING:
     from modelcli.config.schema import Config
 
+log = logging.getLogger(__name__)
 selected = click.argument("selected", nargs=-1, required=True, type=options.FILE)
+
+
+def warn_of_unused_cuts(config: "Config", selected: Sequence[Path]) -> None:
+    """Whoever names a config here may expect its cuts, but those were applied by `select`."""
+    from modelcli.config.schema import as_plain
+    from modelcli.io.container import read_header
+
+    ctx = click.get_current_context()
+    if ctx.get_parameter_source("config_name") is click.core.ParameterSource.DEFAULT:
+        return
+    with contextlib.suppress(InputError):  # the stage reports a bad file
+        if read_header(selected[0], "selected").settings["cuts"] != as_plain(config.cuts):
+            log.warning(
+                "%s: was selected with other cuts than those of %s, which only `modelana select` applies",
+                selected[0],
+                ctx.params["config_name"],
+            )
 
 
 def _on_the_sky(ctx: click.Context, param: click.Parameter, value: Any) -> Any:

@@ -24,6 +24,10 @@ def load_config(name_or_path: str | os.PathLike[str] = DEFAULT_CONFIG) -> Config
     return _load(path, ())
 
 
+def as_config(config: Config | str | os.PathLike[str]) -> Config:
+    return config if isinstance(config, Config) else load_config(config)
+
+
 def shipped_configs() -> dict[str, Path]:
     """The configs that come with the program, by name without `.yaml`."""
     package = Path(__file__).resolve().parents[1]

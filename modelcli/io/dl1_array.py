@@ -17,6 +17,7 @@ from modelcli.io.run_checks import Fault
 LAYOUT = "/configuration/instrument/subarray/layout"
 SIMULATION_RUN = "/configuration/simulation/run"
 _TELESCOPE = "/configuration/instrument/telescope"
+_THROWN_HISTOGRAM = "/simulation/service/shower_distribution"
 _ATMOSPHERE = "/simulation/service/atmosphere_density_profile"
 
 
@@ -83,6 +84,19 @@ def read_throws(file: h5py.File) -> dict[str, np.ndarray] | None:
     }
     showers = rows[table.require("n_showers", "num_showers")].astype(np.float64)
     return throws | {"n_thrown": showers * rows["shower_reuse"], "spectral_index": rows["spectral_index"]}
+
+
+def is_whole_simulation(file: h5py.File, event_id: np.ndarray) -> bool:
+    """`ctapipe-process --max-events` keeps the full number of thrown showers, so look for signs of the run's end.
+
+    sim_telarray closes a run with a histogram, and numbers its events as 100 × shower + reuse.
+    """
+    if _THROWN_HISTOGRAM not in file:
+        return False
+    table, showers = Table(file, SIMULATION_RUN), np.unique(event_id // 100)
+    thrown = table.whole()[table.require("n_showers", "num_showers")].max()
+    reached = min(showers.max(initial=0) / thrown, 1.0)
+    return bool(reached > 0.95 or reached ** len(showers) > 1e-4)  # the chance that no later shower triggered
 
 
 def read_air(file: h5py.File, notes: list[str]) -> AirColumn:

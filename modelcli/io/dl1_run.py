@@ -10,11 +10,12 @@ from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.io import run_checks as checks
 from modelcli.io.ctapipe_array import DIVERGENT, FIRST_PHYSICS_EVENT_TYPE, common_pointing
 from modelcli.io.ctapipe_truth import SHOWER_UNITS, make_simulation, truth_columns
-from modelcli.io.dl1_array import LAYOUT, read_air, read_array, read_throws
+from modelcli.io.dl1_array import LAYOUT, is_whole_simulation, read_air, read_array, read_throws
 from modelcli.io.dl1_images import IMAGES, EventKeys, Images
 from modelcli.io.dl1_pedestals import read_pedestals
 from modelcli.io.dl1_pointing import OBSERVATION_BLOCKS, read_pointings
 from modelcli.io.hdf5_table import Table
+from modelcli.io.header import PERHAPS_PARTIAL
 from modelcli.io.run_base import IndexedRun
 from modelcli.io.run_checks import Fault, ForeignFile
 from modelcli.io.sampled_pedestals import with_broken
@@ -49,6 +50,8 @@ class Dl1Run(IndexedRun):
         if throws is None:
             notes.append("the live time is the time that the events span: the file states no dead time")
         simulation = None if throws is None else make_simulation(throws, notes)
+        if simulation and not is_whole_simulation(file, self._keys.event_id):
+            notes.append(PERHAPS_PARTIAL)
         return RunHeader(
             run_id=self._run_id(file),
             array=array,

@@ -87,11 +87,13 @@ def _answer(runs: Sequence[SelectedRun], resolutions: dict[str, Resolution]) -> 
             i = known[np.argmin(np.abs(np.log(energy[known] / 1.001)))]
             r68, width = resolution.r68[i], resolution.energy_width[i]
             where = "{:.2g} to {:.2g} TeV".format(*resolution.energy_edges[i : i + 2])
+            sample = f"{resolution.n_on[i]:,.0f} events after all cuts"
             return Answer(
                 f"{r68:.3f}° and {width:.0%}",
                 "Angular and energy resolution, simulated",
-                f"{label}, gamma rays of {where}.",
-                f"Simulated resolution: {r68:.3f} deg and {width:.0%} in energy, at {where}{uncalibrated}",
+                f"{label}, gamma rays of {where}, {sample}.",
+                f"Simulated resolution: {r68:.3f} deg and {width:.0%} in energy, at {where}{uncalibrated} "
+                f"({label.lower().replace('°', ' deg')}, {sample})",
             )
     detail = "Too few simulated gamma rays pass the cuts to give a resolution."
     return Answer(f"{sum(run.n_events for run in runs):,} events", "Simulated showers", detail, detail)

@@ -3,15 +3,17 @@
 import contextlib
 import logging
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from modelcli import files
+from modelcli.batch.naming import distinct
 from modelcli.batch.progress import status_line
-from modelcli.batch.stage import BatchOptions
+from modelcli.batch.stage import BatchOptions, PathLike, Paths
+from modelcli.config.load import as_config
 from modelcli.config.schema import Config, as_plain
 from modelcli.errors import InputError
 from modelcli.instrument.events import Run
@@ -24,30 +26,30 @@ log = logging.getLogger(__name__)
 
 
 def calib_likelihood(
-    config: Config,
-    sims: Iterable[Path] = (),
+    config: Config | PathLike,
+    sims: Paths = (),
     options: BatchOptions | None = None,
     optical_efficiency: float | None = None,
 ) -> Path:
     """Tabulate the pixel likelihood. With simulated runs, also learn its shape and the energy scale from them."""
-    return _calibrate("likelihood", config, sims, options or BatchOptions(), optical_efficiency)
+    return _calibrate("likelihood", as_config(config), sims, options or BatchOptions(), optical_efficiency)
 
 
 def calib_goodness(
-    config: Config,
-    sims: Iterable[Path] = (),
+    config: Config | PathLike,
+    sims: Paths = (),
     options: BatchOptions | None = None,
     optical_efficiency: float | None = None,
 ) -> Path:
     """Calibrate the goodness of fit. With simulated runs, also its scaling and the classifier."""
-    return _calibrate("goodness", config, sims, options or BatchOptions(), optical_efficiency)
+    return _calibrate("goodness", as_config(config), sims, options or BatchOptions(), optical_efficiency)
 
 
 def _calibrate(
-    kind: Calibration, config: Config, given: Iterable[Path], options: BatchOptions, efficiency: float | None
+    kind: Calibration, config: Config, given: Paths, options: BatchOptions, efficiency: float | None
 ) -> Path:
     # Sorted, so that the order on the command line changes nothing.
-    sims = sorted({Path(os.path.realpath(sim)) for sim in given}, key=lambda sim: (sim.name, sim))
+    sims = sorted({Path(os.path.realpath(sim)) for sim in distinct(given)}, key=lambda sim: (sim.name, sim))
     space = Workspace(config)
     model = space.model(("likelihood",) if kind == "goodness" else ())
     path = space.calibration_path(kind)

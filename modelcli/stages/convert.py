@@ -1,11 +1,11 @@
 """Write runs of any format as ROOT runs."""
 
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 from modelcli.batch.runner import run_files
-from modelcli.batch.stage import BatchOptions, FileStage, Outcome
+from modelcli.batch.stage import BatchOptions, FileStage, Outcome, PathLike, Paths
+from modelcli.config.load import as_config
 from modelcli.config.schema import Config
 from modelcli.io.header import Header
 from modelcli.io.run_writer import write_batches
@@ -15,14 +15,14 @@ _BASKET_EVENTS = 500
 
 
 def convert(
-    config: Config,
-    runs: Iterable[Path],
+    config: Config | PathLike,
+    runs: Paths,
     options: BatchOptions | None = None,
     optical_efficiency: float | None = None,
 ) -> list[Outcome]:
     """Write `<stem>.root` into the config's output folder for each run that has none up to date."""
     stage = FileStage("run", ".root", {"optical_efficiency": optical_efficiency}, partial(_convert, optical_efficiency))
-    return run_files(stage, runs, Path(config.out), options or BatchOptions())
+    return run_files(stage, runs, Path(as_config(config).out), options or BatchOptions())
 
 
 def _convert(optical_efficiency: float | None, source: Path, target: Path, header: Header) -> tuple[str, ...]:

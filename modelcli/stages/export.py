@@ -13,7 +13,7 @@ from modelcli.config.schema import Config, as_plain
 from modelcli.errors import InputError
 from modelcli.io import dl3
 from modelcli.io.fits_file import existing_header, fits_text, open_fits, write_fits
-from modelcli.io.header import UNCALIBRATED, Header, Source
+from modelcli.io.header import PERHAPS_PARTIAL, UNCALIBRATED, Header, Source
 from modelcli.io.results import concatenate
 from modelcli.science.coverage import nearest
 from modelcli.science.irf_file import instrument_cards, read_irf
@@ -53,6 +53,7 @@ def export(
     require_alike(irf, made_with["instrument"], cuts, inputs.runs[0])
     if not made_with["calibrated"]:
         inputs.warn_uncalibrated()
+    doubts = [note for note in responses.header.notes if note.endswith(PERHAPS_PARTIAL)]
     settings["cuts"] = cuts
     inputs.sources[irf] = Source.of(irf)
     observations = _observations(inputs)
@@ -62,7 +63,7 @@ def export(
         for run, pointing in observations:
             advance(1)
             which = nearest(responses.coverages, pointing.zenith)
-            notes = responses.coverages[which].complaints(run, pointing, config.science)
+            notes = doubts + responses.coverages[which].complaints(run, pointing, config.science)
             for note in notes:
                 inputs.warn(note)
             calibrated = run.calibrated and made_with["calibrated"]

@@ -9,7 +9,8 @@ from pathlib import Path
 from modelcli import files
 from modelcli.batch.pool import Failure, open_pool
 from modelcli.batch.progress import progress_bar
-from modelcli.batch.stage import BatchOptions
+from modelcli.batch.stage import BatchOptions, PathLike
+from modelcli.config.load import as_config
 from modelcli.config.schema import BUILT_IN_INSTRUMENT, Config
 from modelcli.errors import InputError, NotPrepared
 from modelcli.instrument.description import TelescopeType
@@ -22,10 +23,10 @@ log = logging.getLogger(__name__)
 _SLABS = "unfinished-templates"
 
 
-def gen_templates(config: Config, options: BatchOptions | None = None) -> list[Path]:
+def gen_templates(config: Config | PathLike, options: BatchOptions | None = None) -> list[Path]:
     """Make the bank of each telescope type in the config's work folder, and give their paths."""
     options = options or BatchOptions()
-    space = Workspace(config)
+    space = Workspace(as_config(config))
     paths = [space.bank_path(kind) for kind in space.instrument.types]
     files.sweep(space.folder)
     # Looking before locking lets a finished work folder be read-only.
@@ -34,6 +35,9 @@ def gen_templates(config: Config, options: BatchOptions | None = None) -> list[P
             if options.force:
                 shutil.rmtree(space.folder / _SLABS, ignore_errors=True)
             kinds = list(space.instrument.types) if options.force else _missing(space)
+            for kind in _missing(space):
+                if space.bank_path(kind).exists():
+                    log.warning("%s: does not suit this config, and will be replaced", space.bank_path(kind))
             _compute_slabs(space, kinds, options)
             for kind in kinds:
                 _assemble(space, kind)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from modelcli.batch.stage import PathLike
 from modelcli.errors import InputError
 from modelcli.fit.status import Status
 from modelcli.instrument.matching import match_types
@@ -15,7 +16,7 @@ from modelcli.io.header import UNCALIBRATED
 from modelcli.io.results import Columns, is_per_image, open_results
 from modelcli.io.run_arrays import Row, build_run
 from modelcli.io.run_checks import Fault
-from modelcli.stages.workspace import PathLike, is_calibrated
+from modelcli.stages.workspace import is_calibrated
 
 if TYPE_CHECKING:
     from modelcli.reconstruction.model import Model
@@ -66,4 +67,8 @@ def read_events(path: PathLike, columns: Iterable[str] | None = None) -> Columns
     The `tel_*` columns have one value for each image, event after event; `n_images` says how many each event has.
     """
     with open_results(Path(path)) as results:
-        return results.read(columns)
+        known = results.columns()
+        wanted = known if columns is None else [columns] if isinstance(columns, str) else list(columns)
+        if unknown := [name for name in wanted if name not in known]:
+            raise InputError(f"{path}: has no column {unknown[0]}; choose from {', '.join(known)}")
+        return results.read(wanted)

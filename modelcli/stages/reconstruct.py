@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modelcli.batch.runner import run_files
-from modelcli.batch.stage import BatchOptions, FileStage, Outcome, Splitter
+from modelcli.batch.stage import BatchOptions, FileStage, Outcome, PathLike, Paths, Splitter
+from modelcli.config.load import as_config
 from modelcli.config.schema import Config
 from modelcli.errors import InputError
 from modelcli.io.header import Header, digest, stamp
@@ -24,12 +25,13 @@ if TYPE_CHECKING:
 
 
 def reconstruct(
-    config: Config,
-    runs: Iterable[Path],
+    config: Config | PathLike,
+    runs: Paths,
     options: BatchOptions | None = None,
     optical_efficiency: float | None = None,
 ) -> list[Outcome]:
     """Write `<stem>.reco.root` into the config's output folder for each run that has none up to date."""
+    config = as_config(config)
     space = Workspace(config)
     model = space.model()
     recipe = space.model_recipe()

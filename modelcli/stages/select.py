@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from modelcli.batch.runner import run_files
-from modelcli.batch.stage import BatchOptions, FileStage, Outcome
+from modelcli.batch.stage import BatchOptions, FileStage, Outcome, PathLike, Paths
+from modelcli.config.load import as_config
 from modelcli.config.schema import Config, Cuts, as_plain
 from modelcli.instrument.sphere import separation
 from modelcli.io.header import Header
@@ -33,8 +34,9 @@ _TRACK_COLUMNS = (*_POINTING, "time", "pointing_ra", "pointing_dec", "true_parti
 _TRACK_STEP = 100
 
 
-def select(config: Config, recos: Iterable[Path], options: BatchOptions | None = None) -> list[Outcome]:
+def select(config: Config | PathLike, recos: Paths, options: BatchOptions | None = None) -> list[Outcome]:
     """Write `<stem>.selected.root` into the config's output folder for each reco file that has none up to date."""
+    config = as_config(config)
     stage = FileStage("selected", ".selected.root", {"cuts": as_plain(config.cuts)}, partial(_select_file, config.cuts))
     return run_files(stage, recos, Path(config.out), options or BatchOptions())
 

@@ -8,7 +8,7 @@ from typing import Any, TypeGuard, TypeVar
 
 from modelcli.batch.progress import progress_bar
 from modelcli.errors import InputError
-from modelcli.io.header import HOW_TO_CALIBRATE, UNCALIBRATED, Header, Source
+from modelcli.io.header import HOW_TO_CALIBRATE, PERHAPS_PARTIAL, UNCALIBRATED, Header, Source
 from modelcli.io.results import Columns
 from modelcli.science.runs import SelectedRun, UnreadableRun, load_selected
 
@@ -65,6 +65,8 @@ class SelectedRuns:
                     self.warn(f"{path}: holds the same run as {first}, and is left out so as not to count twice")
         if not self.calibrated:
             self.warn_uncalibrated()
+        if partial := [run.path for run in self.runs if PERHAPS_PARTIAL in run.notes]:
+            self.warn(f"{partial[0]}{f' and {len(partial) - 1} more' * (len(partial) > 1)}: {PERHAPS_PARTIAL}")
 
     @property
     def calibrated(self) -> bool:

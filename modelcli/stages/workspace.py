@@ -9,7 +9,8 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from modelcli.config.load import load_config
+from modelcli.batch.stage import PathLike
+from modelcli.config.load import as_config
 from modelcli.config.schema import BUILT_IN_INSTRUMENT, Config, as_plain
 from modelcli.errors import InputError, NotPrepared
 from modelcli.instrument.array import Array
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from modelcli.reconstruction.model import Model
 
 Calibration = Literal["likelihood", "goodness"]
-PathLike = str | os.PathLike[str]
 
 
 def load_model(
@@ -38,7 +38,7 @@ def load_model(
 
     Raises `InputError`, with the command to run, if one is missing or was made for other settings.
     """
-    config = config if isinstance(config, Config) else load_config(os.fspath(config))
+    config = as_config(config)
     work, instrument = Path(work or config.work), os.fspath(instrument or config.instrument)
     return Workspace(dataclasses.replace(config, work=work, instrument=instrument)).model()
 
@@ -127,7 +127,7 @@ class Workspace:
             "instrument": f"was made for another instrument{_made_for(header)}",
             "type": "was made for another type of telescope",
             "model_version": "is stale: it comes from another version of the shower model",
-            "templates": "is stale: it was made with other `templates` settings",
+            "templates": "is stale: it was made with other `templates` settings, or for another --config",
         }
         for key, value in self.bank_settings(kind).items():
             if digest(header.settings.get(key)) != digest(value):

@@ -10,6 +10,7 @@ from ctapipe.containers import EventType
 from ctapipe.io import read_table, write_table
 
 from modelcli.errors import InputError
+from modelcli.io.header import PERHAPS_PARTIAL
 from modelcli.io.runs import open_run
 from tests.io.ctapipe_makers import N_PIXELS, START, START_UNIX, make_events, write_dl1
 from tests.io.makers import events_of, read_all
@@ -104,6 +105,20 @@ def test_unlike_simulations_give_no_common_header(tmp_path):
     header, _ = read_all(write_dl1(tmp_path / "run.h5", WRITTEN[8:10], throws={3: {"spectral_index": -2.7}}))
     assert header.simulation is None
     assert any("no response functions" in note for note in header.notes)
+
+
+@pytest.mark.parametrize(
+    ("last_shower", "histogram", "doubted"), [(48, True, False), (48, False, True), (12, True, True)]
+)
+def test_a_simulation_that_was_cut_short_is_doubted(tmp_path, last_shower, histogram, doubted):
+    """Of 50 showers, twelve trigger."""
+    written = make_events(12)
+    for number, event in enumerate(written, 1):
+        event.index.event_id = 100 * (number * last_shower // 12) + 3
+    path = write_dl1(tmp_path / "run.h5", written)
+    if histogram:
+        write_table(Table({"obs_id": [1], "n_entries": [500]}), path, "/simulation/service/shower_distribution")
+    assert (PERHAPS_PARTIAL in read_all(path)[0].notes) == doubted
 
 
 def test_first_depth_is_slant_in_the_files_own_atmosphere(tmp_path):

@@ -169,3 +169,11 @@ def test_uncalibrated_inputs_are_called_so(tmp_path):
     run = observation(tmp_path, 1, n_background=0, calibrated=False)
     assert "uncalibrated" in modelana("excess", run).stdout
     assert excess(run)["calibrated"] is False
+
+
+@pytest.mark.parametrize(("config", "warned"), [((), False), (("faint.yaml",), False), (("best.yaml",), True)])
+def test_naming_a_config_with_other_cuts_than_the_files_draws_a_warning(tmp_path, config, warned):
+    run = observation(tmp_path, 1, n_background=500, cuts="faint.yaml")
+    result = modelana("excess", run, *(f"--config={name}" for name in config))
+    assert result.exit_code == 0
+    assert ("which only `modelana select` applies" in result.stderr) == warned

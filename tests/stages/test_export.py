@@ -13,6 +13,7 @@ from gammapy.makers import ReflectedRegionsBackgroundMaker, SpectrumDatasetMaker
 from gammapy.maps import MapAxis, RegionGeom
 from regions import CircleSkyRegion
 
+from modelcli.io.header import PERHAPS_PARTIAL
 from scripts.fit_spectrum import fit_power_law
 from tests import synthetic
 from tests.synthetic import START, TARGET, modelana, moved, observation, simulation
@@ -139,3 +140,10 @@ def test_a_new_run_leaves_the_others_alone(irf, wobble, tmp_path):
     first.unlink()
     export(tmp_path, irf, *wobble[:2])
     assert len(DataStore.from_dir(tmp_path).get_observations(required_irf="point-like")[0].events.table) > 0
+
+
+def test_doubt_about_the_thrown_showers_reaches_the_responses_and_the_store(tmp_path):
+    sim = simulation(tmp_path, 1, n_thrown=5000, notes=(PERHAPS_PARTIAL,))
+    assert PERHAPS_PARTIAL in modelana("irf", sim, "--out", tmp_path).stderr
+    assert PERHAPS_PARTIAL in export(tmp_path, tmp_path / "irf.fits.gz", observation(tmp_path, 7)).stderr
+    assert PERHAPS_PARTIAL.encode() in fits.getdata(tmp_path / "obs_000007.fits.gz", "PROVENANCE").tobytes()

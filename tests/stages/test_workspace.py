@@ -93,6 +93,12 @@ def test_other_cuts_make_nothing_stale_but_fit_settings_do(station):
     assert "1 done" in station.call("reconstruct", station.runs[0], "--optical-efficiency", "0.7").stderr
 
 
+def test_replacing_another_configs_bank_is_announced(station):
+    assert "WARNING" not in station.run("gen-templates", "--force").stderr
+    Path("tiny.yaml").write_text(CONFIG + "  photons: 54321\n")
+    assert "will be replaced" in station.run("gen-templates").stderr
+
+
 def test_gen_templates_resumes_after_a_kill(station):
     process = station.start("gen-templates", "--jobs", "1", "--work", "new", delay=0.3)
     wait_until(lambda: len(station.entries()) >= 3)
