@@ -23,6 +23,7 @@ PROBE_SHARE, UNSURE = 0.2, 0.01  # of the distance to the core
 EARLY = 0.0  # radiation lengths
 PARALLEL = 0.99  # the mean cosine of the images' angles to their common direction
 POOL_EDGE, INSIDE_POOL = (115.0, 175.0), 60.0  # m × cos(zenith), from the nearest telescope
+BESIDE = 2 * ROUND_WITHIN  # m from a telescope, where its image has a clear direction
 MAX_ROUNDS = 3
 FIRST_TOLERANCE = 5.0  # times the usual one
 
@@ -97,7 +98,8 @@ def _set_probes(work: Workspace, n_images: int, held: np.ndarray) -> None:
     A distant shower looks much like a nearer and weaker one, and the seeds tend to be the nearer: if the fit is unsure
     of the distance, one probe lies further out, or further in if too early a depth shows that it has overshot.
     Parallel images have another minimum on each side of the light pool's edge, and an axis beside a telescope has one
-    on each side of that. The errors do not show these, so the second probe crosses the edge or the telescope.
+    on each side of that. The errors do not show these, so the second probe crosses the edge or the telescope. A fit
+    also stalls right beside a telescope, so there a spare first probe steps back from it.
     """
     now, valley, across = work.points[NOW], work.seeds[-1], work.seeds[-2]
     x = y = unit_x = unit_y = nearest_x = nearest_y = 0.0
@@ -116,7 +118,10 @@ def _set_probes(work: Workspace, n_images: int, held: np.ndarray) -> None:
 
     scale, across[N_SHOWER] = work.images[0].impact_scale, math.inf
     if nearest < ROUND_WITHIN:
-        move = nearest + ROUND_WITHIN
+        move = nearest + BESIDE
+        if valley[N_SHOWER] > 0:
+            _along_valley(work, (BESIDE - nearest) * nearest_x, (BESIDE - nearest) * nearest_y, valley)
+            valley[N_SHOWER] = 0.0
     elif math.hypot(unit_x, unit_y) > PARALLEL * n_images and POOL_EDGE[0] < nearest * scale < POOL_EDGE[1]:
         move = nearest - INSIDE_POOL / scale
     else:

@@ -58,9 +58,9 @@ def test_through_azimuth_zero_at_the_zenith_and_low_in_the_sky(model, pointing):
     assert_fitted_back(result, truth)
 
 
-def in_a_line(model, telescopes, cores):
+def in_a_line(model, telescopes, cores, count=50):
     """The results and the truth of vertical showers whose cores lie on the telescopes' line."""
-    header, truth = drawn.hess([(0, y, 0) for y in telescopes]), drawn.showers(50, ZENITH, (1.0, 5.0))
+    header, truth = drawn.hess([(0, y, 0) for y in telescopes]), drawn.showers(count, ZENITH, (1.0, 5.0))
     truth[:, 2], truth[:, 3] = 0, np.resize(cores, len(truth))
     return drawn.reconstruct(model, header, drawn.draw(model, header, truth, ZENITH), pointing=ZENITH), truth
 
@@ -82,7 +82,7 @@ def test_four_parallel_images_give_the_direction(work, name):
     ids=["between two", "four", "beside a telescope", "to one side of two"],
 )
 def test_parallel_images_reach_the_true_minimum(model, telescopes, cores):
-    assert np.mean((np.abs(drawn.pulls(*in_a_line(model, telescopes, cores))) < 5).all(axis=1)) > 0.95
+    assert np.mean((np.abs(drawn.pulls(*in_a_line(model, telescopes, cores, 400))) < 5).all(axis=1)) > 0.95
 
 
 def test_an_image_lies_where_the_telescope_sees_the_shower_s_axis(model):
