@@ -1,6 +1,7 @@
 """Fixtures that tests of every layer share."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,10 @@ REPOSITORY = Path(__file__).resolve().parents[1]
 # The same examples on every run, and no deadline: a first call may compile a kernel.
 settings.register_profile("modelana", derandomize=True, deadline=None, database=None)
 settings.load_profile("modelana")
+
+# A shell's background job ignores Ctrl-C, and so would the programs that the tests interrupt.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
