@@ -1,6 +1,6 @@
 """Make the README's three pictures: an event display, the θ² plot of examples/, and our resolution against Hillas.
 
-python scripts/make_figures.py --work work
+python scripts/make_figures.py --work work --config std.yaml best.yaml
 """
 
 import argparse
