@@ -11,20 +11,20 @@ __version__ = "0.1.1"
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
     "InputError": "errors",
-    "Status": "fit.status",
+    "Status": "status",
     "load_config": "config.load",
-    "load_model": "stages.workspace",
-    "fit_event": "stages.notebook",
-    "read_events": "stages.notebook",
-    "open_run": "io.runs",
+    "load_model": "pipeline.work_folder",
+    "fit_event": "pipeline.notebook",
+    "read_events": "pipeline.notebook",
+    "open_run": "io.open_run",
     "write_run": "io.run_arrays",
-    "BatchOptions": "batch.stage",
-    "gen_templates": "stages.gen_templates",
-    "calib_likelihood": "stages.calibrate",
-    "calib_goodness": "stages.calibrate",
-    "reconstruct": "stages.reconstruct",
-    "select": "stages.select",
-    "convert": "stages.convert",
+    "BatchOptions": "pipeline.batch.stage",
+    "gen_templates": "pipeline.gen_templates",
+    "calib_likelihood": "pipeline.calibrate",
+    "calib_goodness": "pipeline.calibrate",
+    "reconstruct": "pipeline.reconstruct",
+    "select": "pipeline.select",
+    "convert": "pipeline.convert",
 }
 __all__ = list(_HOMES)
 

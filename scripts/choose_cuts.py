@@ -12,16 +12,16 @@ from pathlib import Path
 import click
 import numpy as np
 
-from modelcli.calibration.classifier import held_out_scores
-from modelcli.calibration.goodness import Fitted, central, fit_all, gather, training_set
-from modelcli.calibration.regression import fit_scaling
-from modelcli.calibration.samples import load_samples
-from modelcli.fit.workspace import LOG_ENERGY
 from modelcli.instrument.events import Simulation
-from modelcli.io.runs import open_run
-from modelcli.reconstruction.model import Model
-from modelcli.reconstruction.showers import ERROR_GROUPS, calibrated_covariance, group_error, scaled_goodness
-from modelcli.stages.workspace import load_model
+from modelcli.io.open_run import open_run
+from modelcli.pipeline.work_folder import load_model
+from modelcli.reco.fit.workspace import LOG_ENERGY
+from modelcli.reco.fitted_showers import ERROR_GROUPS, calibrated_covariance, group_error, scaled_goodness
+from modelcli.reco.model import Model
+from modelcli.training.boosting import held_out_scores
+from modelcli.training.calibrate_goodness import Fitted, central, fit_all, gather, training_set
+from modelcli.training.regression import fit_scaling
+from modelcli.training.samples import load_samples
 
 BINS = np.log([0.08, 0.2, 0.5, 2.0, 20.0])
 ENERGIES = np.array([0.12, 0.3, 1.0, 5.0])  # TeV

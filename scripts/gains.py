@@ -12,12 +12,12 @@ import click
 import numpy as np
 from score import BINS, half_range
 
-from modelcli.calibration.samples import Sample, fit_samples, load_samples, well_imaged
-from modelcli.fit.workspace import LOG_ENERGY
-from modelcli.io.runs import open_run
-from modelcli.reconstruction.model import Model
-from modelcli.reconstruction.showers import finish
-from modelcli.stages.workspace import load_model
+from modelcli.io.open_run import open_run
+from modelcli.pipeline.work_folder import load_model
+from modelcli.reco.fit.workspace import LOG_ENERGY
+from modelcli.reco.fitted_showers import finish
+from modelcli.reco.model import Model
+from modelcli.training.samples import Sample, fit_samples, load_samples, well_imaged
 
 
 def without(model: Model, *names: str) -> Model:

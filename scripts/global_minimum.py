@@ -11,17 +11,17 @@ from pathlib import Path
 import click
 import numpy as np
 
-from modelcli.calibration.samples import Sample, load_samples, well_imaged
-from modelcli.fit.event import start_at
-from modelcli.fit.images import load_images
-from modelcli.fit.objective import evaluate
-from modelcli.fit.workspace import NOW, workspace_for
-from modelcli.io.runs import open_run
-from modelcli.reconstruction.fitter import Fitter
-from modelcli.reconstruction.model import Model
-from modelcli.selection.goodness import Images
-from modelcli.stages.workspace import load_model
+from modelcli.io.open_run import open_run
+from modelcli.pipeline.work_folder import load_model
+from modelcli.reco.fit.event import start_at
+from modelcli.reco.fit.load_images import load_images
+from modelcli.reco.fit.objective import evaluate
+from modelcli.reco.fit.workspace import NOW, workspace_for
+from modelcli.reco.fitter import Fitter
+from modelcli.reco.goodness import Images
+from modelcli.reco.model import Model
 from modelcli.templates.bank import zenith_pairs
+from modelcli.training.samples import Sample, load_samples, well_imaged
 
 
 def shortfalls(model: Model, sample: Sample) -> list[float]:

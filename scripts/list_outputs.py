@@ -10,9 +10,9 @@ import os
 import sys
 from pathlib import Path
 
-from modelcli.batch.naming import Namer
-from modelcli.batch.stage import FileStage
 from modelcli.errors import InputError
+from modelcli.pipeline.batch.naming import Namer
+from modelcli.pipeline.batch.stage import FileStage
 
 
 def main(kind: str, folder: str, *names: str) -> None:

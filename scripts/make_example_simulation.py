@@ -14,9 +14,9 @@ import numpy as np
 from modelcli.instrument.array import Array
 from modelcli.instrument.events import EventBatch
 from modelcli.io.header import Header, Source
+from modelcli.io.open_run import open_run
+from modelcli.io.root.run_writer import write_batches
 from modelcli.io.run_checks import image_starts, starts_of
-from modelcli.io.run_writer import write_batches
-from modelcli.io.runs import open_run
 
 STEP = 4
 

@@ -13,22 +13,22 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from modelcli.batch.stage import Outcome
+from modelcli.analysis.distributions import fill_distributions
+from modelcli.analysis.on_off import find_fields, measure_excess
+from modelcli.analysis.performance import measure_resolution
+from modelcli.analysis.selected_run import load_selected
+from modelcli.analysis.statistics import log_centres
 from modelcli.config.load import load_config
 from modelcli.config.schema import Config
 from modelcli.errors import InputError
-from modelcli.io.results import open_results
-from modelcli.report.simulation_plots import energy_axis
-from modelcli.report.sky_plots import theta2_plot
-from modelcli.report.style import series, styled
-from modelcli.science.distributions import fill_distributions
-from modelcli.science.excess import find_fields, measure_excess
-from modelcli.science.performance import measure_resolution
-from modelcli.science.runs import load_selected
-from modelcli.science.statistics import log_centres
-from modelcli.stages.display import display
-from modelcli.stages.reconstruct import reconstruct
-from modelcli.stages.select import select
+from modelcli.io.root.results import open_results
+from modelcli.pipeline.batch.stage import Outcome
+from modelcli.pipeline.display import display
+from modelcli.pipeline.reconstruct import reconstruct
+from modelcli.pipeline.select import select
+from modelcli.presentation.simulation_plots import energy_axis
+from modelcli.presentation.sky_plots import theta2_plot
+from modelcli.presentation.style import series, styled
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 PEERS = {"forest": "Hillas, random forests", "hillas60": "Hillas, look-up tables"}

@@ -17,12 +17,12 @@ import click
 import numpy as np
 import uproot
 
-from modelcli.batch.stage import BatchOptions
 from modelcli.config.load import load_config
 from modelcli.config.schema import Config
 from modelcli.instrument.sphere import separation
-from modelcli.stages.reconstruct import reconstruct
-from modelcli.stages.select import select
+from modelcli.pipeline.batch.stage import BatchOptions
+from modelcli.pipeline.reconstruct import reconstruct
+from modelcli.pipeline.select import select
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 GAMMAS, PROTONS = "gamma_z20_test", "proton_z20_test"

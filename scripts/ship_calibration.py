@@ -10,13 +10,13 @@ import dataclasses
 import logging
 from pathlib import Path
 
-from modelcli.batch.pool import available_cores
-from modelcli.batch.stage import BatchOptions
 from modelcli.config.load import load_config
 from modelcli.instrument.spec import BUILT_IN_FOLDER
-from modelcli.io.tables import read_tables, write_tables
-from modelcli.stages.calibrate import calib_goodness, calib_likelihood
-from modelcli.stages.gen_templates import gen_templates
+from modelcli.io.root.calibration_file import read_tables, write_tables
+from modelcli.pipeline.batch.pool import available_cores
+from modelcli.pipeline.batch.stage import BatchOptions
+from modelcli.pipeline.calibrate import calib_goodness, calib_likelihood
+from modelcli.pipeline.gen_templates import gen_templates
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 TRAINING_RUNS = REPOSITORY.parent / "shared" / "reference" / "runs"

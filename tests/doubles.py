@@ -83,10 +83,10 @@ def _model(instrument, banks, likelihood_settings, fit_settings, likelihood=None
 MODULES = {
     "modelcli.templates.generate": SimpleNamespace(compute_slab=compute_slab),
     "modelcli.templates.bank": SimpleNamespace(Bank=lambda grid, load_slab: SimpleNamespace(load_slab=load_slab)),
-    "modelcli.calibration.likelihood": SimpleNamespace(calibrate_likelihood=calibrate),
-    "modelcli.calibration.goodness": SimpleNamespace(calibrate_goodness=calibrate),
-    "modelcli.reconstruction.model": SimpleNamespace(Model=_model),
-    "modelcli.reconstruction.reconstructor": SimpleNamespace(Reconstructor=Reconstructor),
+    "modelcli.training.calibrate_likelihood": SimpleNamespace(calibrate_likelihood=calibrate),
+    "modelcli.training.calibrate_goodness": SimpleNamespace(calibrate_goodness=calibrate),
+    "modelcli.reco.model": SimpleNamespace(Model=_model),
+    "modelcli.reco.reconstructor": SimpleNamespace(Reconstructor=Reconstructor),
 }
 
 
@@ -99,7 +99,7 @@ if __name__ == "__main__":
     from modelcli.cli.main import main
 
     if piece := os.environ.get("DOUBLE_PIECE"):
-        from modelcli.batch import runner
+        from modelcli.pipeline.batch import runner
 
         runner._LEAST_PIECE = int(piece)
     sys.modules.update(MODULES)

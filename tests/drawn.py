@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelcli.config.model import FitSettings, LikelihoodSettings
-from modelcli.fit.refine import Refinement
+from modelcli.config.settings import FitSettings, LikelihoodSettings
 from modelcli.instrument.events import EventBatch, Pedestal, RunHeader
 from modelcli.instrument.frames import from_ground, pointing_axes, to_ground
-from modelcli.io.runs import open_run
+from modelcli.io.open_run import open_run
 from modelcli.likelihood.poisson import poisson_tables
-from modelcli.reconstruction.fitter import Fitter
-from modelcli.reconstruction.model import Model, as_tables, from_tables
-from modelcli.reconstruction.reconstructor import Reconstructor
-from modelcli.stages.workspace import load_model
+from modelcli.pipeline.work_folder import load_model
+from modelcli.reco.fitter import Fitter
+from modelcli.reco.model import Model, as_tables, from_tables
+from modelcli.reco.reconstructor import Reconstructor
+from modelcli.reco.refinement import Refinement
 from modelcli.templates.bank import Bank
 from modelcli.templates.block import MU, PIXEL, ROW
 

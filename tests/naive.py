@@ -5,8 +5,8 @@ from scipy import stats
 from scipy.interpolate import BSpline, RegularGridInterpolator, make_interp_spline
 from scipy.special import logsumexp
 
-from modelcli.fit.geometry import emission_distance
-from modelcli.likelihood.showers import MAX_TAIL, PEDESTAL_TAIL, PIVOT_WIDTHS
+from modelcli.likelihood.student import MAX_TAIL, PEDESTAL_TAIL, PIVOT_WIDTHS
+from modelcli.reco.fit.geometry import emission_distance
 from modelcli.templates import block as rows
 from modelcli.templates import grid as nodes
 from modelcli.templates.interpolate import FADE

@@ -17,9 +17,9 @@ from modelcli.instrument.array import Site
 from modelcli.instrument.events import Simulation
 from modelcli.instrument.sky import altaz_to_icrs, icrs_to_altaz
 from modelcli.io.header import Header
-from modelcli.io.results import concatenate, write_results
+from modelcli.io.root.results import concatenate, write_results
 from modelcli.io.summary import RunSummary, TelescopeSummary
-from modelcli.stages.select import select
+from modelcli.pipeline.select import select
 
 SITE = Site(16.5, -23.2717, 1835.0)
 START = 1154129400.0

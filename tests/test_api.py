@@ -58,9 +58,9 @@ def test_one_image_gives_a_status_and_a_wrong_one_an_error(notebook):
 def test_the_real_fit_is_the_same_for_any_jobs_and_batch_size(work, examples, tmp_path, monkeypatch):
     config = dataclasses.replace(modelcli.load_config("std.yaml"), work=work, out=tmp_path / "shared")
     run = shutil.copy(examples[0], tmp_path)
-    monkeypatch.setattr("modelcli.batch.runner._LEAST_PIECE", 300_000)
+    monkeypatch.setattr("modelcli.pipeline.batch.runner._LEAST_PIECE", 300_000)
     [shared] = modelcli.reconstruct(config, [run], modelcli.BatchOptions(jobs=2))
-    monkeypatch.setattr("modelcli.stages.run_fitter._BATCH_PIXELS", 1)
+    monkeypatch.setattr("modelcli.pipeline.run_fitter._BATCH_PIXELS", 1)
     [alone] = modelcli.reconstruct(dataclasses.replace(config, out=tmp_path / "alone"), [run])
     expected = modelcli.read_events(alone.output)
     assert np.sum(expected["status"] == 0) > 50

@@ -102,7 +102,7 @@ def test_a_temporary_folder_that_others_can_write_is_not_used(tmp_path, monkeypa
 
 
 def test_without_a_home_matplotlib_shares_the_cache_and_says_nothing(tmp_path):
-    code = "import modelcli.report.style, matplotlib; print(matplotlib.get_cachedir())"
+    code = "import modelcli.presentation.style, matplotlib; print(matplotlib.get_cachedir())"
     environment = {"HOME": str(tmp_path / "absent"), "TMPDIR": str(tmp_path), "PYTHONPATH": str(REPOSITORY)}
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True)
     assert (done.stdout.strip(), done.stderr) == (str(tmp_path / f"modelana-{os.getuid()}" / "matplotlib"), "")

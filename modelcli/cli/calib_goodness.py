@@ -24,6 +24,6 @@ def command(sims: tuple[Path, ...], config: "Config", optical_efficiency: float 
     With SIMS, simulated runs of gamma rays and protons, also scale ShowerGoodness and train the classifier.
     Without, use what ships for the built-in instrument.
     """
-    from modelcli.stages.calibrate import calib_goodness
+    from modelcli.pipeline.calibrate import calib_goodness
 
     calib_goodness(config, sims, options.batch_options(force=force), optical_efficiency)

@@ -24,6 +24,6 @@ def command(sims: tuple[Path, ...], config: "Config", optical_efficiency: float 
     With SIMS, simulated runs with truth, also learn how pixels fluctuate and fit the energy scale.
     Without, use what ships for the built-in instrument.
     """
-    from modelcli.stages.calibrate import calib_likelihood
+    from modelcli.pipeline.calibrate import calib_likelihood
 
     calib_likelihood(config, sims, options.batch_options(force=force), optical_efficiency)

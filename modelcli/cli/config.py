@@ -23,7 +23,7 @@ from modelcli.errors import InputError
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
 def command(file: Path | None, extends: str, force: bool) -> None:
     """Write a config that shows every setting with a comment, to FILE or else to the screen."""
-    from modelcli.config.template import commented_config
+    from modelcli.config.commented import commented_config
     from modelcli.files import atomic_output
 
     text = commented_config(extends).encode()

@@ -8,8 +8,8 @@ import click
 from modelcli.cli import options
 
 if TYPE_CHECKING:
-    from modelcli.batch.stage import BatchOptions
     from modelcli.config.schema import Config
+    from modelcli.pipeline.batch.stage import BatchOptions
 
 
 @click.command("convert", epilog=options.example("modelana convert gamma_*.simtel.zst --out runs"))
@@ -24,6 +24,6 @@ def command(runs: tuple[Path, ...], config: "Config", batch: "BatchOptions", opt
     Every command reads DL1 and sim_telarray files as they are. Converting spares calibrating the traces each time,
     and lets several jobs share one sim_telarray file.
     """
-    from modelcli.stages.convert import convert
+    from modelcli.pipeline.convert import convert
 
     options.finish(convert(config, runs, batch, optical_efficiency))

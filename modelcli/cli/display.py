@@ -24,6 +24,6 @@ def command(run: Path, event_id: int, obs_id: int | None, optical_efficiency: fl
     The picture has each camera's image, the fitted model and the residual, with the fitted direction and core, and
     the true ones of a simulated event. Broken pixels are yellow.
     """
-    from modelcli.stages.display import display
+    from modelcli.pipeline.display import display
 
     options.say(f"Event display: {display(config, run, event_id, obs_id, optical_efficiency)}")

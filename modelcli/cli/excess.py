@@ -29,8 +29,8 @@ def command(selected: tuple[Path, ...], config: "Config", target: tuple[float, f
 
     The on region is the θ² cut with which the SELECTED files were made. Runs on different targets are summed apart.
     """
-    from modelcli.report.text import excess_table
-    from modelcli.stages.excess import excess
+    from modelcli.pipeline.excess import excess
+    from modelcli.presentation.phrases import excess_table
 
     sky_options.warn_of_unused_cuts(config, selected)
     result = excess(config, selected, target, options.shows_progress())

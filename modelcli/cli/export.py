@@ -23,7 +23,7 @@ def command(selected: tuple[Path, ...], config: "Config", irf: Path, target_name
 
     Its events pass every cut but θ². Each run gets the responses of the nearest simulated zenith angle.
     """
-    from modelcli.stages.export import export
+    from modelcli.pipeline.export import export
 
     sky_options.warn_of_unused_cuts(config, selected)
     result = export(config, selected, irf, target_name, force, options.shows_progress())

@@ -20,7 +20,7 @@ def command(config: "Config", jobs: int | None, scheduler: str | None, force: bo
 
     After an interruption, the same command resumes.
     """
-    from modelcli.batch.pool import available_cores
-    from modelcli.stages.gen_templates import gen_templates
+    from modelcli.pipeline.batch.pool import available_cores
+    from modelcli.pipeline.gen_templates import gen_templates
 
     gen_templates(config, options.batch_options(jobs or available_cores(), scheduler, force))

@@ -24,7 +24,7 @@ def command(selected: tuple[Path, ...], config: "Config", full_enclosure: bool, 
     differential sensitivity. Each simulated zenith angle gets its own set. An observation among the SELECTED files
     draws a warning if it lies outside the simulated zenith angles or offsets.
     """
-    from modelcli.stages.irf import irf
+    from modelcli.pipeline.irf import irf
 
     sky_options.warn_of_unused_cuts(config, selected)
     result = irf(config, selected, full_enclosure, force, options.shows_progress())

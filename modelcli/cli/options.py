@@ -19,7 +19,7 @@ from modelcli.cli.exits import Exit
 from modelcli.errors import InputError, NotPrepared
 
 if TYPE_CHECKING:
-    from modelcli.batch.stage import BatchOptions, Outcome
+    from modelcli.pipeline.batch.stage import BatchOptions, Outcome
 
 log = logging.getLogger(__name__)
 Command = Callable[..., None]
@@ -151,7 +151,7 @@ def batch_options(
     jobs: int = 1, scheduler: str | None = None, force: bool = False, min_age: float = 0
 ) -> "BatchOptions":
 
-    from modelcli.batch.stage import BatchOptions
+    from modelcli.pipeline.batch.stage import BatchOptions
 
     return BatchOptions(jobs, scheduler, force, min_age, shows_progress())
 

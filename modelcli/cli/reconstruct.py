@@ -8,8 +8,8 @@ import click
 from modelcli.cli import options
 
 if TYPE_CHECKING:
-    from modelcli.batch.stage import BatchOptions
     from modelcli.config.schema import Config
+    from modelcli.pipeline.batch.stage import BatchOptions
 
 
 @click.command("reconstruct", epilog=options.example("modelana reconstruct runs/*.root --out out --jobs 4"))
@@ -24,6 +24,6 @@ def command(runs: tuple[Path, ...], config: "Config", batch: "BatchOptions", opt
 
     A run is a ROOT, ctapipe DL1 or sim_telarray file. One reco file serves every set of cuts.
     """
-    from modelcli.stages.reconstruct import reconstruct
+    from modelcli.pipeline.reconstruct import reconstruct
 
     options.finish(reconstruct(config, runs, batch, optical_efficiency))

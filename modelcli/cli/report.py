@@ -26,7 +26,7 @@ def command(
     Observations give the significance, θ², a map and the quality of each run. Simulations give the effective area,
     the resolutions, the rejection and the pulls.
     """
-    from modelcli.stages.report import report
+    from modelcli.pipeline.report import report
 
     sky_options.warn_of_unused_cuts(config, selected)
     result = report(config, selected, target, target_name, force, options.shows_progress())

@@ -10,8 +10,8 @@ import click
 from modelcli.cli import options
 
 if TYPE_CHECKING:
-    from modelcli.batch.stage import BatchOptions
     from modelcli.config.schema import Config
+    from modelcli.pipeline.batch.stage import BatchOptions
 
 _MOST_COLUMNS = 5  # more files than this are shown as their sum alone
 
@@ -26,7 +26,7 @@ def command(recos: tuple[Path, ...], config: "Config", batch: "BatchOptions") ->
 
     The events that fail only the cut on theta2 are kept and flagged, since background regions need them.
     """
-    from modelcli.stages.select import read_cut_flow, select
+    from modelcli.pipeline.select import read_cut_flow, select
 
     outcomes = select(config, recos, batch)
     outputs = [outcome.output for outcome in outcomes if outcome.output]

@@ -23,7 +23,7 @@ selected = click.argument("selected", nargs=-1, required=True, type=options.FILE
 def warn_of_unused_cuts(config: "Config", selected: Sequence[Path]) -> None:
     """Whoever names a config here may expect its cuts, but those were applied by `select`."""
     from modelcli.config.schema import as_plain
-    from modelcli.io.container import read_header
+    from modelcli.io.root.container import read_header
 
     ctx = click.get_current_context()
     if ctx.get_parameter_source("config_name") is click.core.ParameterSource.DEFAULT:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from yaml import ScalarNode
 
-from modelcli.config.convert import build, resolve
 from modelcli.config.document import entries, is_null, place, read_document
+from modelcli.config.from_yaml import build, resolve
 from modelcli.config.schema import BUILT_IN_INSTRUMENT, Config
 from modelcli.errors import InputError
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from modelcli.config.model import FitSettings, Span, TemplateSettings
+from modelcli.config.settings import FitSettings, Span, TemplateSettings
 
 MAX_NODES = 500  # on one axis
 MAX_TEMPLATES = 5_000_000

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from modelcli.config import ranges
-from modelcli.config.model import FitSettings, LikelihoodSettings, TemplateSettings
 from modelcli.config.science import ScienceSettings
+from modelcli.config.settings import FitSettings, LikelihoodSettings, TemplateSettings
 
 BUILT_IN_INSTRUMENT = "hess1"
 

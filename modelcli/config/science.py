@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from modelcli.config import ranges
-from modelcli.config.model import Span
+from modelcli.config.settings import Span
 
 
 @dataclass(frozen=True)

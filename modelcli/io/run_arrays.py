@@ -12,13 +12,13 @@ import numpy as np
 from modelcli.errors import InputError
 from modelcli.instrument.array import Array, Site, Telescope
 from modelcli.instrument.events import EventBatch, Pedestal, RunHeader, Simulation
-from modelcli.instrument.pedestals import SAMPLE_SIZE
+from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
 from modelcli.io import run_checks as checks
-from modelcli.io.ctapipe_array import SIGMA_GAMMA
+from modelcli.io.ctapipe.subarray import SIGMA_GAMMA
 from modelcli.io.header import Header
-from modelcli.io.root_run import EVENT_NUMBERS, TELESCOPE_NUMBERS
+from modelcli.io.root.run_reader import EVENT_NUMBERS, TELESCOPE_NUMBERS
+from modelcli.io.root.run_writer import write_batches
 from modelcli.io.run_checks import Fault
-from modelcli.io.run_writer import write_batches
 from modelcli.io.sampled_pedestals import pedestals_from_sample
 
 Row = Mapping[str, Any]

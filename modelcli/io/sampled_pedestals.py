@@ -6,7 +6,7 @@ import numpy as np
 
 from modelcli.instrument.array import Array, Telescope
 from modelcli.instrument.events import EventBatch, Pedestal
-from modelcli.instrument.pedestals import SAMPLE_SIZE, measure_pedestal
+from modelcli.instrument.measure_pedestals import SAMPLE_SIZE, measure_pedestal
 from modelcli.io.run_checks import Fault, image_starts
 
 _MAX_OFFSET = 100.0  # p.e.

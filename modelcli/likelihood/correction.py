@@ -11,7 +11,7 @@ import numpy as np
 
 from modelcli.kernel import clamp, f32, kernel
 from modelcli.likelihood.network import Network, constant_network
-from modelcli.likelihood.showers import squash
+from modelcli.likelihood.student import squash
 from modelcli.templates.bank import N_NODES, Templates
 from modelcli.templates.grid import LOG_STEP, image_nodes
 

@@ -8,7 +8,7 @@ import itertools
 
 BLOCK = 256  # pixels
 ROW = BLOCK + 8  # not a power of two, which would put all rows in the same cache sets
-N_LOCAL = 6  # what one image depends on: see fit/geometry.py
+N_LOCAL = 6  # what one image depends on: see reco/fit/geometry.py
 
 _rows = itertools.count(step=ROW)
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from modelcli.config.model import TemplateSettings
+from modelcli.config.settings import TemplateSettings
 from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.shower.coefficients import load_coefficients
 from modelcli.templates.air import air_along_axis

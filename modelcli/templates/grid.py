@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelcli.config.model import Span, TemplateSettings
+from modelcli.config.settings import Span, TemplateSettings
 from modelcli.shower.coefficients import load_coefficients
 
 # Changes whenever the same settings would give other templates: count up the first part with any such change of code.

@@ -144,7 +144,7 @@ def _bilinear(corners: np.ndarray, n: int, by_r: Any, by_e: Any) -> tuple[Any, A
 
 @hot
 def sample(sheet: np.ndarray, place: Placement, block: np.ndarray, count: int) -> None:
-    """Fill ALONG, ACROSS, MU and SLOPE. The slopes' order is that of fit/geometry.py."""
+    """Fill ALONG, ACROSS, MU and SLOPE. The slopes' order is that of reco/fit/geometry.py."""
     source_x, source_y, cos, sin = f32(place.source_x), f32(place.source_y), f32(place.cos_axis), f32(place.sin_axis)
     anchor, log_scale = f32(ANCHOR_SLOPE * place.impact), f32(place.log_scale)
     for i in range(count):

@@ -11,10 +11,10 @@ import numpy as np
 from modelcli.files import atomic_output
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.io.header import Header
-from modelcli.io.results import open_results, write_results
+from modelcli.io.open_run import open_run
+from modelcli.io.root.results import open_results, write_results
+from modelcli.io.root.run_writer import write_batches
 from modelcli.io.run_checks import image_starts
-from modelcli.io.run_writer import write_batches
-from modelcli.io.runs import open_run
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "run40001.root"
 _SWEPT_ZENITH = 64.0

@@ -6,14 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.measure import Bench
-from modelcli.fit.event import start_at
-from modelcli.fit.images import load_images
-from modelcli.fit.objective import Objective, evaluate
-from modelcli.fit.workspace import NOW, Workspace, workspace_for
-from modelcli.io.runs import open_run
+from modelcli.io.open_run import open_run
 from modelcli.kernel import f32, inlined
-from modelcli.reconstruction.fitter import Fitter
-from modelcli.stages.workspace import load_model
+from modelcli.pipeline.work_folder import load_model
+from modelcli.reco.fit.event import start_at
+from modelcli.reco.fit.load_images import load_images
+from modelcli.reco.fit.objective import Objective, evaluate
+from modelcli.reco.fit.workspace import NOW, Workspace, workspace_for
+from modelcli.reco.fitter import Fitter
 from modelcli.templates.bank import N_NODES, zenith_pairs
 from modelcli.templates.block import BLOCK, BLOCK_SIZE, NOISE, PIVOT, ROW, X
 from modelcli.templates.grid import N_ACROSS

@@ -7,9 +7,9 @@ from pathlib import Path
 from benchmarks import inputs
 from benchmarks.measure import Bench, Command, fastest, program, together
 from modelcli.io.header import Header
-from modelcli.io.runs import open_run
-from modelcli.stages.run_fitter import RunFitter
-from modelcli.stages.workspace import load_model
+from modelcli.io.open_run import open_run
+from modelcli.pipeline.run_fitter import RunFitter
+from modelcli.pipeline.work_folder import load_model
 
 PARTICLES = ("gamma", "proton")
 DL1_EVENTS, DL1_COPIES = 500, 10

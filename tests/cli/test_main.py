@@ -74,7 +74,7 @@ def test_a_usage_error_is_2(station, words):
 def test_a_bad_config_is_1_and_a_fault_of_ours_is_70(station, monkeypatch):
     result = station.call("reconstruct", station.runs[0], "--config", "absent.yaml")
     assert (result.exit_code, result.stderr.count("\n")) == (1, 1)
-    monkeypatch.setattr("modelcli.stages.reconstruct.run_files", None)
+    monkeypatch.setattr("modelcli.pipeline.reconstruct.run_files", None)
     result = station.call("reconstruct", station.runs[0])
     assert (result.exit_code, result.stderr.count("\n")) == (70, 1)
     assert "Traceback" in station.call("reconstruct", station.runs[0], "--verbose").stderr
@@ -108,7 +108,7 @@ def test_a_librarys_warning_obeys_quiet_and_reaches_the_log(station, monkeypatch
         logging.getLogger("matplotlib").warning("no writable directory")
         return []
 
-    monkeypatch.setattr("modelcli.stages.reconstruct.run_files", complain)
+    monkeypatch.setattr("modelcli.pipeline.reconstruct.run_files", complain)
     assert station.call("reconstruct", station.runs[0], "--quiet", "--log-file", "a.log").output == ""
     assert "WARNING no writable directory" in Path("a.log").read_text()
 

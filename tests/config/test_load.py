@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from modelcli.config.load import load_config, shipped_configs
-from modelcli.config.model import Span
+from modelcli.config.settings import Span
 from modelcli.errors import InputError
 
 

@@ -3,9 +3,9 @@ import re
 import pytest
 import yaml
 
+from modelcli.config.commented import commented_config
 from modelcli.config.load import load_config, shipped_configs
 from modelcli.config.schema import as_plain
-from modelcli.config.template import commented_config
 
 
 @pytest.mark.parametrize("name", shipped_configs())

@@ -7,10 +7,10 @@ import pytest
 
 from modelcli.errors import InputError
 from modelcli.instrument.array import Site
-from modelcli.instrument.load import instrument_for_array, load_instrument
+from modelcli.instrument.assemble import instrument_for_array, load_instrument
 from modelcli.instrument.matching import fingerprint, match_types
 from modelcli.instrument.spec import BUILT_IN_FOLDER
-from modelcli.io.runs import open_run
+from modelcli.io.open_run import open_run
 
 SQUARE = "{name: small, mirror_area: 8, n_pixels: 2048, pixel_pitch: 0.2, pixel_shape: square%s}"
 

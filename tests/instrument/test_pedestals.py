@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.spatial import KDTree
 
-from modelcli.instrument.pedestals import MIN_SIGMA_P, measure_pedestal, nearest_pixels
-from modelcli.io.runs import open_run
+from modelcli.instrument.measure_pedestals import MIN_SIGMA_P, measure_pedestal, nearest_pixels
+from modelcli.io.open_run import open_run
 
 pytestmark = pytest.mark.filterwarnings("error")
 

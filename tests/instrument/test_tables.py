@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from modelcli.errors import InputError
+from modelcli.instrument.curves import OPAQUE, read_absorption, read_atmosphere, read_efficiency, rebase_absorption
 from modelcli.instrument.description import Absorption, Atmosphere
 from modelcli.instrument.spec import BUILT_IN_FOLDER
-from modelcli.instrument.tables import OPAQUE, read_absorption, read_atmosphere, read_efficiency, rebase_absorption
 
 EFFICIENCY = "wavelength_nm,qe,mirror\n300,0.2,0.5\n400.5,0.3,0.8\n600,0.1,0.9\n"
 

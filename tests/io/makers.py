@@ -4,7 +4,7 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from modelcli.io.runs import open_run
+from modelcli.io.open_run import open_run
 
 TEL_IDS = (70, -3, 5)
 N_PIXELS = {70: 7, -3: 4, 5: 7}

@@ -15,7 +15,7 @@ from ctapipe.instrument import SubarrayDescription
 from ctapipe.io import write_table
 
 from modelcli.errors import InputError
-from modelcli.io.source_events import array_from_subarray
+from modelcli.io.ctapipe.source_events import array_from_subarray
 from tests.io.ctapipe_makers import SITE, START, START_UNIX, make_events, make_subarray, write_dl1
 from tests.io.makers import read_all
 

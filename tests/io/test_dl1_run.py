@@ -11,7 +11,7 @@ from ctapipe.io import read_table, write_table
 
 from modelcli.errors import InputError
 from modelcli.io.header import PERHAPS_PARTIAL
-from modelcli.io.runs import open_run
+from modelcli.io.open_run import open_run
 from tests.io.ctapipe_makers import N_PIXELS, START, START_UNIX, make_events, write_dl1
 from tests.io.makers import events_of, read_all
 

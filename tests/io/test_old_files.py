@@ -11,18 +11,18 @@ import pytest
 import uproot
 
 import modelcli
+from modelcli.analysis.irf_file import read_irf
 from modelcli.io import header as header_module
-from modelcli.io.bank import read_slab
-from modelcli.io.container import read_header
-from modelcli.io.fits_file import open_fits
+from modelcli.io.gadf.fits_file import open_fits
 from modelcli.io.header import FORMAT_VERSION
-from modelcli.io.results import open_results
-from modelcli.io.tables import read_tables
-from modelcli.report.page import read_record
-from modelcli.science.irf_file import read_irf
-from modelcli.stages import workspace
-from modelcli.stages.excess import excess
-from modelcli.stages.export import export
+from modelcli.io.root.bank_file import read_slab
+from modelcli.io.root.calibration_file import read_tables
+from modelcli.io.root.container import read_header
+from modelcli.io.root.results import open_results
+from modelcli.pipeline import work_folder as workspace
+from modelcli.pipeline.excess import excess
+from modelcli.pipeline.export import export
+from modelcli.presentation.page import read_record
 from tests.harness import REPOSITORY, events
 
 

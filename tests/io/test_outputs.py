@@ -14,13 +14,13 @@ from hypothesis.extra import numpy as arrays
 
 from modelcli import __version__
 from modelcli.errors import InputError
-from modelcli.io import results
-from modelcli.io.bank import read_slab, write_bank
-from modelcli.io.container import read_header
 from modelcli.io.header import Header, Source
-from modelcli.io.runs import open_run
+from modelcli.io.open_run import open_run
+from modelcli.io.root import results
+from modelcli.io.root.bank_file import read_slab, write_bank
+from modelcli.io.root.calibration_file import read_tables, tables_digest, write_tables
+from modelcli.io.root.container import read_header
 from modelcli.io.summary import RunSummary
-from modelcli.io.tables import read_tables, tables_digest, write_tables
 
 TYPES = st.sampled_from(["bool", "uint8", "int16", "int32", "int64", "uint64", "float16", "float32", "float64"])
 TABLE = arrays.arrays(TYPES, arrays.array_shapes(min_dims=0, max_dims=3, min_side=0, max_side=4))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from modelcli.errors import InputError
 from modelcli.io import run_checks
-from modelcli.io.runs import open_run
+from modelcli.io.open_run import open_run
 from tests.io.makers import events_of, read_all, run_trees, write_trees
 
 either_container = pytest.mark.parametrize("rntuple", [False, True], ids=["TTree", "RNTuple"])

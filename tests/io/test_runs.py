@@ -8,7 +8,7 @@ import pytest
 import uproot
 
 from modelcli.errors import InputError
-from modelcli.io import runs
+from modelcli.io import open_run as runs
 from tests.io.makers import read_all, run_trees, write_trees
 
 
@@ -80,7 +80,7 @@ def test_without_the_extra_the_install_command_is_named(reference, monkeypatch):
 
 def test_dl1_needs_neither_ctapipe_nor_astropy(reference):
     code = (
-        "import sys; from modelcli.io.runs import open_run; list(open_run(sys.argv[1]).batches());"
+        "import sys; from modelcli.io.open_run import open_run; list(open_run(sys.argv[1]).batches());"
         "print(sorted({'ctapipe', 'astropy', 'tables', 'scipy'} & set(sys.modules)))"
     )
     command = [sys.executable, "-c", code, reference / "gamma_z20_test.dl1.h5"]

@@ -8,7 +8,7 @@ from ctapipe.io import EventSource
 from eventio import SimTelFile
 
 from modelcli.errors import InputError
-from modelcli.io import runs
+from modelcli.io import open_run as runs
 from tests.io.ctapipe_makers import make_events
 from tests.io.makers import events_of, read_all
 from tests.io.test_dl1_conventions import assert_looks_where_ctapipe_says

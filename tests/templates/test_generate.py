@@ -3,8 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 
-from modelcli.config.model import Span, TemplateSettings
-from modelcli.instrument.load import load_instrument
+from modelcli.config.settings import Span, TemplateSettings
+from modelcli.instrument.assemble import load_instrument
 from modelcli.templates.aperture import WINDOW_SHAPE, WINDOW_START, log_templates, pixel_aperture
 from modelcli.templates.generate import compute_slab
 from modelcli.templates.grid import LOG_STEP, Grid, image_nodes

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from modelcli.config.model import Span, TemplateSettings
+from modelcli.config.settings import Span, TemplateSettings
 from modelcli.templates.bank import load_templates, zenith_pairs
 from modelcli.templates.block import MU, N_LOCAL, ROW, SLOPE
 from modelcli.templates.grid import ANCHOR_SLOPE, LOG_STEP, Grid, image_nodes

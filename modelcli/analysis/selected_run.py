@@ -1,0 +1,158 @@
+"""What the science steps know of a selected run before they read its events."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from modelcli.errors import InputError
+from modelcli.instrument.array import Site
+from modelcli.instrument.events import Simulation
+from modelcli.instrument.sphere import from_plane, mean_direction, separation, to_plane
+from modelcli.io.root.results import Columns, open_results, take
+
+MAX_WANDER = 0.1  # deg: a pointing that strays further on the sky is not tracking
+_BATCH = 50_000
+
+
+class UnreadableRun(InputError):
+    """A file that opened, and failed when its events were read."""
+
+    def __init__(self, path: Path, message: str) -> None:
+        super().__init__(message)
+        self.path = path
+
+
+@dataclass(frozen=True)
+class Pointing:
+    """One observation of a file. Angles are typical values; `wander` is how far the pointing strays from `ra, dec`."""
+
+    obs_id: int
+    ra: float
+    dec: float
+    alt: float
+    az: float
+    wander: float
+    time_start: float
+    time_stop: float
+    live_time: float
+
+    @property
+    def zenith(self) -> float:
+        return 90 - self.alt
+
+
+@dataclass(frozen=True, eq=False)
+class SelectedRun:
+    """A `*.selected.root` file. `batches(tree, columns)` reads its events a piece at a time."""
+
+    path: Path
+    run_id: int
+    site: Site
+    time_start: float
+    time_stop: float
+    live_time: float
+    target: tuple[float, float] | None
+    simulation: Simulation | None
+    particles: tuple[int, ...]  # PDG codes; none for an observation
+    instrument: str
+    calibrated: bool
+    notes: tuple[str, ...]
+    cuts: dict[str, Any]
+    cut_flow: tuple[tuple[str, int], ...]  # events left: first all, then the good fits, then after each cut
+    tel_ids: tuple[int, ...]
+    broken: float  # share of the pixels, in the worst camera
+    night_sky: float  # MHz, mean over the cameras; NaN if not known
+    pointings: tuple[Pointing, ...]
+    batches: Callable[[str, Sequence[str]], Iterator[Columns]]
+
+    @property
+    def is_simulation(self) -> bool:
+        """Showers with truth that are laid out as a run on a target count as an observation."""
+        return self.simulation is not None or (bool(self.particles) and self.target is None)
+
+    @property
+    def theta2_cut(self) -> float:
+        if self.cuts["max_theta2"] is None:
+            raise InputError(f"{self.path}: was selected with no θ² cut; set cuts.max_theta2 and run `modelana select`")
+        return float(self.cuts["max_theta2"])
+
+    @property
+    def n_events(self) -> int:
+        return self.cut_flow[0][1]
+
+    def observed(self, pointing: Pointing, tree: str, columns: Sequence[str]) -> Iterator[Columns]:
+        """The batches of one of the file's observations."""
+        if len(self.pointings) == 1:
+            yield from self.batches(tree, columns)
+            return
+        for batch in self.batches(tree, [*columns, "obs_id"]):
+            yield take(batch, batch["obs_id"] == pointing.obs_id)
+
+
+def load_selected(path: Path) -> SelectedRun:
+    """Everything but the events; the file is closed again, so that thousands of runs can be held."""
+    with open_results(path, "selected") as results:
+        run, track = results.run, results.read(tree="track")
+    target = (run.target_ra, run.target_dec)
+    night_sky = [telescope.nsb for telescope in run.telescopes if np.isfinite(telescope.nsb)]
+    return SelectedRun(
+        path=path,
+        run_id=run.run_id,
+        site=run.site,
+        time_start=run.time_start,
+        time_stop=run.time_stop,
+        live_time=run.live_time,
+        target=target if np.isfinite(target).all() else None,
+        simulation=run.simulation,
+        particles=tuple(int(code) for code in np.unique(track.get("true_particle", []))),
+        instrument=str(results.extra["instrument"]),
+        calibrated=bool(results.extra["calibrated"]),
+        notes=results.header.notes,
+        cuts=dict(results.header.settings["cuts"]),
+        cut_flow=tuple(results.cut_flow),
+        tel_ids=tuple(telescope.tel_id for telescope in run.telescopes),
+        broken=max((telescope.broken_pixels / telescope.n_pixels for telescope in run.telescopes), default=np.nan),
+        night_sky=float(np.mean(night_sky)) if night_sky else np.nan,
+        pointings=summarise_track(track, run.time_start, run.time_stop, run.live_time),
+        batches=partial(_read_batches, path),
+    )
+
+
+def _read_batches(path: Path, tree: str, columns: Sequence[str]) -> Iterator[Columns]:
+    try:
+        with open_results(path, "selected") as results:
+            yield from results.batches(dict.fromkeys(columns), _BATCH, tree)
+    except InputError as error:
+        raise UnreadableRun(path, str(error)) from error
+
+
+def summarise_track(track: Columns, time_start: float, time_stop: float, live_time: float) -> tuple[Pointing, ...]:
+    """A pointing for each observation of a sample of the triggers. Several share the live time by their duration."""
+    parts = [take(track, track["obs_id"] == obs_id) for obs_id in np.unique(track["obs_id"])]
+    spans = [(float(part["time"].min()), float(part["time"].max())) for part in parts]
+    if len(parts) == 1:
+        spans, shares = [(time_start, time_stop)], np.ones(1)
+    else:
+        durations = np.array([stop - start for start, stop in spans]) + 1e-9
+        shares = durations / durations.sum()
+    pointings = []
+    for part, span, share in zip(parts, spans, shares, strict=True):
+        ra, dec, wander = _typical(part["pointing_ra"], part["pointing_dec"])
+        az, alt, _ = _typical(part["pointing_az"], part["pointing_alt"])
+        pointings.append(Pointing(int(part["obs_id"][0]), ra, dec, alt, az, wander, *span, float(live_time * share)))
+    return tuple(pointings)
+
+
+def _typical(lon: np.ndarray, lat: np.ndarray) -> tuple[float, float, float]:
+    """The median direction, and the radius about it that holds 95%: a few events taken while slewing move neither."""
+    known = np.isfinite(lon) & np.isfinite(lat)
+    if not known.any():
+        return np.nan, np.nan, np.nan
+    lon, lat = lon[known], lat[known]
+    mean = mean_direction(lon, lat)
+    middle_lon, middle_lat = from_plane(*mean, *np.median(to_plane(*mean, lon, lat), axis=1))
+    return float(middle_lon), float(middle_lat), float(np.percentile(separation(middle_lon, middle_lat, lon, lat), 95))

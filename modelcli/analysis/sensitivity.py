@@ -1,0 +1,110 @@
+"""Background rate and differential sensitivity from simulated protons, by pyirf."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+from pyirf.irf import background_2d
+from pyirf.sensitivity import relative_sensitivity
+from pyirf.spectral import CRAB_HEGRA, IRFDOC_PROTON_SPECTRUM
+
+from modelcli.analysis.responses import EVENT_COLUMNS, GammaResponse, log_edges, with_angles
+from modelcli.analysis.selected_run import SelectedRun
+from modelcli.analysis.statistics import log_centres
+from modelcli.analysis.thrown import Thrown, solid_angle
+from modelcli.config.science import ScienceSettings
+from modelcli.io.root.results import Columns, take
+
+ALPHA = 0.2
+_RING = 1.0  # deg to either side of the source's offset, since few protons survive the cuts
+
+
+@dataclass(frozen=True, eq=False)
+class ProtonResponse:
+    """Energies are reconstructed ones, in TeV."""
+
+    energy_edges: np.ndarray
+    offset_edges: np.ndarray
+    rate: u.Quantity  # (energy, offset), per time, energy and solid angle
+    n_protons: int
+    sensitivity: QTable
+    sensitivity_offset: float
+
+
+def proton_response(
+    protons: Sequence[SelectedRun], gammas: Sequence[SelectedRun], gamma: GammaResponse, settings: ScienceSettings
+) -> ProtonResponse:
+    """The sensitivity asks of each bin 5σ, 10 gamma rays and 5% of the background, for a point source."""
+    thrown = Thrown(protons)
+    edges = log_edges(settings.reco_energy)
+    offset_edges = thrown.offset_edges(settings.offset_step, settings.offset_tolerance)
+    ring, offset = gamma.usual_offset()
+    inner, outer = np.clip([offset - _RING, offset + _RING], *thrown.offset_range)
+
+    rate = np.zeros((len(edges) - 1, len(offset_edges) - 1)) / (u.s * u.TeV * u.sr)
+    n_near, near_rate = np.zeros((2, len(edges) - 1))
+    n_protons = 0
+    for batch in _weighted_protons(protons, thrown):
+        events = QTable(
+            {
+                "reco_energy": batch["energy"] * u.TeV,
+                "reco_source_fov_offset": batch["offset"] * u.deg,
+                "weight": batch["rate"],
+            }
+        )
+        rate += background_2d(events, edges * u.TeV, offset_edges * u.deg, 1 * u.s)
+        n_protons += len(events)
+        near = take(batch, (batch["offset"] >= inner) & (batch["offset"] < outer))
+        n_near += np.histogram(near["energy"], edges)[0]
+        near_rate += np.histogram(near["energy"], edges, weights=near["rate"])[0]
+
+    seconds = settings.sensitivity_hours * 3600
+    ring_size = max(float(solid_angle(outer) - solid_angle(inner)), 1e-12)
+    background = seconds * near_rate * solid_angle(gammas[0].theta2_cut ** 0.5) / ring_size
+    n_gammas, crab_rate = _crab(gammas, gamma, ring, edges)
+    signal = seconds * crab_rate
+    # No simulated proton in a bin means an unknown background, not an absent one.
+    known = (n_near > 0) & (n_gammas > 0)
+    in_crabs = np.full(len(known), np.nan)
+    if known.any():
+        in_crabs[known] = relative_sensitivity((signal + background)[known], background[known] / ALPHA, ALPHA)
+    energy = log_centres(edges) * u.TeV
+    table = QTable(
+        {
+            "ENERG_LO": edges[:-1] * u.TeV,
+            "ENERG_HI": edges[1:] * u.TeV,
+            "E2DNDE": (in_crabs * energy**2 * CRAB_HEGRA(energy)).to(u.erg / u.cm**2 / u.s),
+            "CRAB_UNITS": in_crabs,
+            "N_CRAB": signal,
+            "N_BACKGROUND": background,
+            "N_SIM_GAMMAS": n_gammas.astype(int),
+            "N_SIM_PROTONS": n_near.astype(int),
+        }
+    )
+    return ProtonResponse(edges, offset_edges, rate, n_protons, table, offset)
+
+
+def _weighted_protons(runs: Sequence[SelectedRun], thrown: Thrown) -> Iterator[Columns]:
+    """Batches with the `rate`, in Hz, that each simulated proton stands for."""
+    for run in runs:
+        for batch in map(with_angles, run.batches("events", EVENT_COLUMNS)):
+            flux = IRFDOC_PROTON_SPECTRUM(batch["true_energy"] * u.TeV).to_value("m-2 s-1 TeV-1 sr-1")
+            density = thrown.diffuse_density(batch["true_energy"], batch["true_alt"], batch["true_az"])
+            yield take(batch | {"rate": flux / np.where(density > 0, density, np.inf)}, density > 0)
+
+
+def _crab(runs: Sequence[SelectedRun], gamma: GammaResponse, ring: int, edges: np.ndarray) -> np.ndarray:
+    """Simulated gamma rays within the θ² cut, and their rate in Hz for the Crab, by reconstructed energy."""
+    sums = np.zeros((2, len(edges) - 1))
+    inner, outer = gamma.offset_edges[ring : ring + 2]
+    for run in runs:
+        for read in map(with_angles, run.batches("events", EVENT_COLUMNS)):
+            in_ring = (read["true_offset"] >= inner) & (read["true_offset"] < outer)
+            batch = take(read, in_ring & (read["theta"] ** 2 <= run.theta2_cut))
+            flux = CRAB_HEGRA(batch["true_energy"] * u.TeV).to_value("m-2 s-1 TeV-1")
+            density = gamma.thrown.density(batch["true_energy"], ring, gamma.offset_edges)
+            sums[0] += np.histogram(batch["energy"], edges)[0]
+            sums[1] += np.histogram(batch["energy"], edges, weights=flux / np.where(density > 0, density, np.inf))[0]
+    return sums

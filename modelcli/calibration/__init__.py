@@ -1,1 +1,0 @@
-"""What the calib commands learn from simulated runs."""

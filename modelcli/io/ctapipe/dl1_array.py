@@ -1,0 +1,107 @@
+"""The array and the simulation settings of a ctapipe DL1 file, of any data model."""
+
+from collections.abc import Collection
+from functools import cache
+
+import erfa
+import h5py
+import numpy as np
+
+from modelcli.instrument.array import Array, Site
+from modelcli.io import run_checks as checks
+from modelcli.io.ctapipe.subarray import Camera, Optics, make_site, make_telescope
+from modelcli.io.ctapipe.truth import THROW_UNITS, AirColumn, built_in_air
+from modelcli.io.hdf5_table import Table, text
+from modelcli.io.run_checks import Fault
+
+LAYOUT = "/configuration/instrument/subarray/layout"
+SIMULATION_RUN = "/configuration/simulation/run"
+_TELESCOPE = "/configuration/instrument/telescope"
+_THROWN_HISTOGRAM = "/simulation/service/shower_distribution"
+_ATMOSPHERE = "/simulation/service/atmosphere_density_profile"
+
+
+def read_array(
+    file: h5py.File, with_images: Collection[int], simulated_height: float, notes: list[str]
+) -> tuple[Array, list[Camera]]:
+    """The array, and each of its telescopes' camera."""
+    layout, optics_table = Table(file, LAYOUT), Table(file, f"{_TELESCOPE}/optics")
+    checks.check_limit(layout.n_rows, checks.MAX_TELESCOPES, "telescopes")
+    rows, optics_rows = layout.whole(), optics_table.whole()
+    # Before data model 4, the layout lists all that was simulated, even telescopes that the user left out.
+    if "optics_name" not in layout.names and np.isin(rows["tel_id"], list(with_images)).any():
+        rows = rows[np.isin(rows["tel_id"], list(with_images))]
+    keys = [text(key) for key in rows[layout.require("camera_index", "camera_type")]]
+    geometries = {key: Table(file, f"{_TELESCOPE}/camera/geometry_{key}") for key in set(keys)}
+    checks.check_array_size([geometries[key].n_rows for key in keys])
+    cameras = list(map(cache(lambda key: _camera(geometries[key])), keys))
+    optics = _optics(optics_table, optics_rows[_optics_rows(rows, optics_rows)])
+    positions = np.column_stack([layout.values(rows, f"pos_{axis}", "m") for axis in "xyz"])
+    telescopes = [
+        make_telescope(tel_id, position, camera, own_optics, notes)
+        for tel_id, position, camera, own_optics in zip(rows["tel_id"], positions, cameras, optics, strict=True)
+    ]
+    return Array(_site(layout, simulated_height, notes), tuple(telescopes)), cameras
+
+
+def _camera(table: Table) -> Camera:
+    rows = table.whole()
+    if (shape := table.meta("PIX_TYPE")) is None:
+        raise Fault(f"{table.path} does not state its PIX_TYPE; write the file again with ctapipe-process")
+    x, y, area = (table.values(rows, *column) for column in (("pix_x", "m"), ("pix_y", "m"), ("pix_area", "m2")))
+    return Camera(x, y, area, float(table.meta("CAM_ROT") or 0), text(shape))
+
+
+def _optics_rows(layout: np.ndarray, optics: np.ndarray) -> list[int]:
+    if "optics_index" in (layout.dtype.names or ()):
+        return list(layout["optics_index"])
+    descriptions = list(optics["description"])
+    return [descriptions.index(description) for description in layout["tel_description"]]
+
+
+def _optics(table: Table, rows: np.ndarray) -> list[Optics]:
+    area, equivalent = table.values(rows, "mirror_area", "m2"), table.values(rows, "equivalent_focal_length", "m")
+    has_effective = "effective_focal_length" in table.names
+    effective = table.values(rows, "effective_focal_length", "m") if has_effective else equivalent * np.nan
+    return list(map(Optics, area, equivalent, effective))
+
+
+def _site(layout: Table, simulated_height: float, notes: list[str]) -> Site:
+    lon = lat = height = np.nan
+    if layout.meta("reference_itrs_x") is not None:
+        lon, lat, height = erfa.gc2gd(erfa.WGS84, [float(layout.meta(f"reference_itrs_{axis}")) for axis in "xyz"])
+    return make_site(np.degrees(lon), np.degrees(lat), height, simulated_height, notes)
+
+
+def read_throws(file: h5py.File) -> dict[str, np.ndarray] | None:
+    """The simulation's settings as `make_simulation` takes them, or None for observed data."""
+    if SIMULATION_RUN not in file or not (table := Table(file, SIMULATION_RUN)).n_rows:
+        return None
+    rows = table.whole()
+    throws = {
+        name: table.values(rows, name, unit, usual="rad" if name.endswith(("n_alt", "x_alt", "_az")) else None)
+        for name, unit in THROW_UNITS.items()
+    }
+    showers = rows[table.require("n_showers", "num_showers")].astype(np.float64)
+    return throws | {"n_thrown": showers * rows["shower_reuse"], "spectral_index": rows["spectral_index"]}
+
+
+def is_whole_simulation(file: h5py.File, event_id: np.ndarray) -> bool:
+    """`ctapipe-process --max-events` keeps the full number of thrown showers, so look for signs of the run's end.
+
+    sim_telarray closes a run with a histogram, and numbers its events as 100 × shower + reuse.
+    """
+    if _THROWN_HISTOGRAM not in file:
+        return False
+    table, showers = Table(file, SIMULATION_RUN), np.unique(event_id // 100)
+    thrown = table.whole()[table.require("n_showers", "num_showers")].max()
+    reached = min(showers.max(initial=0) / thrown, 1.0)
+    return bool(reached > 0.95 or reached ** len(showers) > 1e-4)  # the chance that no later shower triggered
+
+
+def read_air(file: h5py.File, notes: list[str]) -> AirColumn:
+    if _ATMOSPHERE not in file:
+        return built_in_air(notes)
+    table = Table(file, _ATMOSPHERE)
+    rows = table.whole()
+    return AirColumn(table.values(rows, "height", "m", usual="km"), table.values(rows, "column_density", "g/cm2"))

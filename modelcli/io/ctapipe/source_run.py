@@ -1,0 +1,210 @@
+"""Read sim_telarray output, and whatever else has a ctapipe event source. ctapipe calibrates the traces."""
+
+import logging
+import warnings
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+from astropy import units
+from astropy.utils import iers
+from ctapipe.calib import CameraCalibrator
+from ctapipe.io import EventSource, SimTelEventSource
+
+from modelcli.instrument.events import EventBatch, RunHeader
+from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
+from modelcli.io.ctapipe.source_events import (
+    Event,
+    array_from_subarray,
+    dl1_images,
+    make_batch,
+    number,
+    pointing_of,
+    reduce_event,
+    without_outliers,
+)
+from modelcli.io.ctapipe.subarray import DIVERGENT, FIRST_PHYSICS_EVENT_TYPE
+from modelcli.io.ctapipe.truth import THROW_UNITS, AirColumn, built_in_air, make_simulation
+from modelcli.io.run_base import OpenRun, one_line
+from modelcli.io.run_checks import Fault, ForeignFile
+from modelcli.io.sampled_pedestals import are_alike, pedestals_from_sample, with_broken
+
+_MAX_SAMPLE = 10 * SAMPLE_SIZE  # events read ahead in search of an image from each type of telescope
+_HIGH_GAIN_RANGE = 10_000  # ADC counts over the pedestal up to which a sum's high gain is linear
+
+logging.getLogger("ctapipe").addHandler(logging.NullHandler())
+
+
+class SourceRun(OpenRun):
+    """A stream: its first events are read ahead for the pedestals, and going back means reading it again."""
+
+    def _open(self, stack: ExitStack) -> RunHeader:
+        notes: list[str] = []
+        with _quiet():
+            source = stack.enter_context(self._new_source())
+            throws = _throws(source)
+            simulated_height = np.nan if throws is None else throws["prod_site_alt"][0]
+            self._array, cameras = array_from_subarray(source.subarray, simulated_height, notes)
+            self._air = _air(source, notes) if source.is_simulation else None
+        self._rest: Iterator[Event] | None = stack.enter_context(closing(self._events(source, notes)))
+        self._sample = self._read_ahead(self._rest)
+        stereo = [event for event in self._sample if len(event.pointings) > 1]
+        if stereo and pointing_of(stereo)[2].mean() > 0.5:
+            raise Fault(DIVERGENT)
+        pedestals = pedestals_from_sample(
+            self._array, make_batch(self._sample, self._array, None) if self._sample else None
+        )
+        notes.append(f"pedestals were measured outside the images of the first {len(self._sample)} events")
+        start, stop = self._span(source)
+        if not source.is_simulation:
+            notes.append("the live time is the run's length: the event source states no dead time")
+        simulation = None if throws is None else make_simulation(throws, notes)
+        return RunHeader(
+            run_id=self._sample[0].obs_id if self._sample else int(next(iter(source.obs_ids), 0)),
+            array=self._array,
+            pedestals=tuple((with_broken(p, c.odd_pixels),) for p, c in zip(pedestals, cameras, strict=True)),
+            time_start=start,
+            time_stop=stop,
+            live_time=stop - start if self._sample else 0.0,
+            simulation=simulation,
+            notes=tuple(dict.fromkeys(notes)),
+        )
+
+    def _new_source(self) -> Any:
+        path = self.path.absolute()  # ctapipe would take a relative name with a colon for a URL
+        if SimTelEventSource.is_compatible(path):
+            try:
+                # The choice only keeps ctapipe from refusing a file without an effective focal length: we read both.
+                return SimTelEventSource(path, focal_length_choice="EQUIVALENT")
+            except NotImplementedError as error:
+                raise Fault(_too_old(error)) from error
+            except (StopIteration, EOFError) as error:
+                raise Fault("truncated within its header; copy it again, or wait until it is written") from error
+        for kind in EventSource.non_abstract_subclasses().values():
+            if not kind.__module__.startswith("ctapipe.") and kind.is_compatible(path):
+                return kind(input_url=path)
+        raise ForeignFile("truncated, or of a format that no installed ctapipe event source reads; see docs/inputs.md")
+
+    def _read_ahead(self, events: Iterator[Event]) -> list[Event]:
+        unseen = {telescope.tel_id: telescope for telescope in self._array.telescopes}
+        sample = []
+        for event in events:
+            sample.append(event)
+            for seen in [unseen[tel_id] for tel_id in event.images if tel_id in unseen]:
+                unseen = {tel_id: t for tel_id, t in unseen.items() if not are_alike(t, seen)}
+            if len(sample) >= (_MAX_SAMPLE if unseen else SAMPLE_SIZE):
+                return sample
+        self.n_events = len(sample)
+        return sample
+
+    def _span(self, source: Any) -> tuple[float, float]:
+        """Where the end has not been read yet, it is known only if the source states the run's length."""
+        times = [event.time for event in self._sample if np.isfinite(event.time)]
+        if not times:
+            return np.nan, np.nan
+        if self.n_events is not None:
+            return min(times), max(times)
+        lengths = [number(block.actual_duration, "s") for block in source.observation_blocks.values()]
+        return min(times), min(times) + (lengths[0] if len(lengths) == 1 else np.nan)
+
+    def _read(self, size: int, start: int, stop: int | None) -> Iterator[EventBatch]:
+        with ExitStack() as stack:
+            events: Iterator[Event] = iter(self._sample)
+            if self.n_events is None and self._rest is not None:
+                events, self._rest = chain(events, self._rest), None
+            elif self.n_events is None:
+                with _quiet():
+                    source = stack.enter_context(self._new_source())
+                events = stack.enter_context(closing(self._events(source, [], skip=start)))
+                start, stop = 0, None if stop is None else max(stop - start, 0)
+            events = islice(events, start, stop)
+            while some := list(islice(events, size)):
+                yield make_batch(some, self._array, self._air)
+
+    def _events(self, source: Any, notes: list[str], skip: int = 0) -> Generator[Event, None, None]:
+        with _quiet():
+            # ctapipe would fill dead pixels from their neighbours; the fit leaves them out instead.
+            calibrate = CameraCalibrator(subarray=source.subarray, invalid_pixel_handler_type=None)
+            stream = islice(source, skip, None)
+        while True:
+            with _quiet():
+                try:
+                    event = next(stream, None)
+                except NotImplementedError as error:
+                    raise Fault(_too_old(error)) from error
+                if event is None:
+                    break
+                reduced = reduce_event(event, _images(source, event, calibrate, notes), self._array)
+            yield reduced
+        if isinstance(source, SimTelEventSource):
+            _check_end(source.file_)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """No warnings from the libraries, and no attempt by astropy to download leap seconds."""
+    with warnings.catch_warnings(), iers.conf.set_temp("auto_download", False):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _too_old(error: Exception) -> str:
+    return (
+        f"written by a sim_telarray that eventio does not support ({one_line(error).partition(': ')[2]}); "
+        "simulate it again with a current sim_telarray"
+    )
+
+
+def _check_end(simtel: Any) -> None:
+    """eventio stops in silence where a file is cut short, and also at the end of the first of several runs."""
+    if simtel.histograms is None:
+        raise Fault("truncated: it lacks the histograms that end a sim_telarray file; copy or simulate it again")
+    if any(type(block).__name__ == "RunHeader" for block in simtel._file):
+        raise Fault("it holds several sim_telarray runs, and eventio reads only the first; give each its own file")
+
+
+def _images(source: Any, event: Any, calibrate: Any, notes: list[str]) -> dict[int, np.ndarray]:
+    if event.trigger.event_type.value < FIRST_PHYSICS_EVENT_TYPE:
+        return {}
+    summed = {}
+    if isinstance(source, SimTelEventSource):
+        for tel_id in [tel_id for tel_id, r0 in event.r0.tel.items() if r0.waveform.shape[-1] == 1]:
+            image = _from_adc_sums(source.file_, tel_id, event.r0.tel[tel_id].waveform[..., 0])
+            del event.r1.tel[tel_id]
+            summed[int(tel_id)] = without_outliers(event, tel_id, image)
+    note = "charges are (ADC sum - pedestal) x calibration" if summed else None
+    if any(event.dl1.tel[tel_id].image is None for tel_id in list(event.r1.tel or event.dl0.tel)):
+        calibrate(event)
+        note = "charges were extracted from the traces with ctapipe's default settings"
+    if note is not None and note not in notes:
+        notes.append(note)
+    return dl1_images(event) | summed
+
+
+def _from_adc_sums(simtel: Any, tel_id: int, sums: np.ndarray) -> np.ndarray:
+    """ctapipe 0.28 subtracts one sample's pedestal from a sum over many, so we do this one step ourselves."""
+    calibration = simtel.laser_calibrations[tel_id]["calib"]
+    charges = (sums - simtel.camera_monitorings[tel_id]["pedestal"]) * calibration
+    charges[sums == 0] = np.nan  # not read out
+    # The low gain decides, because a saturated high gain can show any value.
+    saturated = np.fmax(charges[0], charges[-1]) > _HIGH_GAIN_RANGE * calibration[0]
+    return np.where(saturated, charges[-1], charges[0])
+
+
+def _throws(source: Any) -> dict[str, np.ndarray] | None:
+    configs = list(source.simulation_config.values()) if source.is_simulation and source.simulation_config else []
+    if not configs:
+        return None
+    throws = {key: np.array([number(config[key], unit) for config in configs]) for key, unit in THROW_UNITS.items()}
+    throws["spectral_index"] = np.array([float(config.spectral_index) for config in configs])
+    throws["n_thrown"] = np.array([float(config.n_showers) * float(config.shower_reuse) for config in configs])
+    return throws
+
+
+def _air(source: Any, notes: list[str]) -> AirColumn:
+    if not (profile := source.atmosphere_density_profile):
+        return built_in_air(notes)
+    altitude = np.linspace(0.0, 100_000.0, 1001)
+    return AirColumn(altitude, np.nan_to_num(profile.integral(altitude * units.m).to_value("g/cm2")))

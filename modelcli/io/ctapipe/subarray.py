@@ -1,0 +1,110 @@
+"""From ctapipe's description of an array and its pointing to ours, for DL1 files and event sources alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelcli.instrument.array import Site, Telescope
+from modelcli.instrument.measure_pedestals import nearest_pixels
+from modelcli.io.run_checks import MAX_PIXELS, Fault, check_limit
+
+SIGMA_GAMMA = 0.4  # p.e., usual for photomultipliers; no ctapipe format states it
+FIRST_PHYSICS_EVENT_TYPE = 16  # ctapipe's lower event types are flat fields and pedestals
+MAX_POINTING_SPREAD = 0.05  # deg from the mean of an event's telescopes
+DIVERGENT = (
+    f"its telescopes point more than {MAX_POINTING_SPREAD} deg from their mean direction, "
+    "and the fit needs parallel pointing; use a run with parallel pointing"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """Pixels in ctapipe's `CameraFrame`, in metres, before the camera's rotation (deg) is undone."""
+
+    x: np.ndarray
+    y: np.ndarray
+    area: np.ndarray
+    rotation: float
+    shape: str
+
+    @property
+    def odd_pixels(self) -> np.ndarray:
+        """The model knows one pixel size for each camera, so pixels of another must be left out."""
+        return np.abs(self.area - np.median(self.area)) > 0.2 * np.median(self.area)
+
+
+@dataclass(frozen=True)
+class Optics:
+    """The mirror's area in m², and focal lengths in m. The effective one is NaN or 0 where a file lacks it."""
+
+    mirror_area: float
+    equivalent_focal_length: float
+    effective_focal_length: float
+
+
+def make_telescope(tel_id: int, position: np.ndarray, camera: Camera, optics: Optics, notes: list[str]) -> Telescope:
+    """A telescope whose pixels look where ctapipe's `TelescopeFrame` has them: x is altitude and y azimuth."""
+    check_limit(len(camera.x), MAX_PIXELS, "pixels in one camera")
+    focal_length = optics.effective_focal_length
+    if not focal_length > 0:
+        focal_length = optics.equivalent_focal_length
+        notes.append("the file has no effective focal length: the equivalent one sets the plate scale")
+    if not focal_length > 0 or len(camera.x) < 2 or not np.isfinite([camera.x, camera.y]).all():
+        raise Fault(f"telescope {tel_id} has no focal length or no pixel positions; mend the array's description")
+    if camera.odd_pixels.any():
+        notes.append("pixels of another size than most of their camera's are left out")
+    cos, sin = np.cos(np.radians(camera.rotation)), np.sin(np.radians(camera.rotation))
+    fov_lat = np.degrees((cos * camera.x + sin * camera.y) / focal_length).astype(np.float32)
+    fov_lon = np.degrees((cos * camera.y - sin * camera.x) / focal_length).astype(np.float32)
+    return Telescope(
+        tel_id=int(tel_id),
+        position=(float(position[0]), float(position[1]), float(position[2])),
+        mirror_area=float(optics.mirror_area),
+        optical_efficiency=1.0,
+        pixel_pitch=float(np.median(nearest_pixels(fov_lon, fov_lat)[1])),
+        pixel_shape="square" if camera.shape.lower().startswith(("sq", "rect")) else "hexagon",
+        low_gain_from=np.inf,
+        low_gain_noise=0.0,
+        saturation=np.inf,
+        fov_lon=fov_lon,
+        fov_lat=fov_lat,
+        sigma_gamma=np.full(len(fov_lon), SIGMA_GAMMA, dtype=np.float32),
+    )
+
+
+def make_site(lon: float, lat: float, height: float, simulated_height: float, notes: list[str]) -> Site:
+    """The site. ctapipe puts an unknown one at 0° N 0° E, and a simulation's z counts from its observation level."""
+    if not (abs(lon) > 1e-6 or abs(lat) > 1e-6):
+        lon, lat, height = np.nan, np.nan, height if abs(height) > 1 else np.nan
+        notes.append("the file does not say where its site is: right ascension and declination are NaN")
+    height = simulated_height if np.isfinite(simulated_height) else height
+    if not np.isfinite(height):
+        raise Fault("it does not state the site's height; write it again with the subarray's reference_location set")
+    return Site(float(lon), float(lat), round(float(height), 3))
+
+
+def common_pointing(event: np.ndarray, alt: np.ndarray, az: np.ndarray, n_events: int) -> tuple[np.ndarray, ...]:
+    """Each event's altitude and azimuth from its telescopes', and whether those diverge, which gives NaN.
+
+    Altitude and azimuth are averaged apart: at the zenith a mean vector would lose the cameras' orientation.
+    """
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        count = np.bincount(event, minlength=n_events)
+        return np.bincount(event, values, n_events) / np.where(count > 0, count, np.nan)
+
+    alt, az = (np.where(np.isfinite(angle), angle, np.nan) for angle in (alt, az))
+    first_az = np.full(n_events, np.nan)
+    first_az[event[::-1]] = az[::-1]
+    turn = (az - first_az[event] + 180) % 360 - 180
+    mean_alt, mean_turn = mean(alt), mean(turn)
+    # At the zenith a turn in azimuth still moves the camera's edge, some 0.05 rad from the axis.
+    sideways = (turn - mean_turn[event]) * np.maximum(np.cos(np.radians(alt)), 0.05)
+    divergent = mean(np.hypot(alt - mean_alt[event], sideways) > MAX_POINTING_SPREAD) > 0
+    mean_alt[divergent] = np.nan
+    return clipped_altitude(mean_alt), np.where(divergent, np.nan, (first_az + mean_turn) % 360), divergent
+
+
+def clipped_altitude(alt: np.ndarray) -> np.ndarray:
+    """Single precision and simulated tracking errors put the zenith a little past 90°."""
+    return np.where((alt > 90) & (alt < 90.01), 90.0, alt)

@@ -1,0 +1,99 @@
+"""From ctapipe's account of a simulation to ours, for DL1 files and event sources alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelcli.instrument.assemble import load_instrument
+from modelcli.instrument.events import ELECTRON, GAMMA, PROTON, Simulation
+from modelcli.io.ctapipe.subarray import clipped_altitude
+from modelcli.shower.longitudinal import RADIATION_LENGTH
+
+# ctapipe's fields, and the units in which the functions below take them.
+SHOWER_UNITS = {"energy": "TeV", "alt": "deg", "az": "deg", "core_x": "m", "core_y": "m", "h_first_int": "m"}
+THROW_UNITS = {
+    "energy_range_min": "TeV",
+    "energy_range_max": "TeV",
+    "max_scatter_range": "m",
+    "min_viewcone_radius": "deg",
+    "max_viewcone_radius": "deg",
+    "min_alt": "deg",
+    "max_alt": "deg",
+    "min_az": "deg",
+    "max_az": "deg",
+    "prod_site_alt": "m",
+}
+_PDG_CODES = {0: GAMMA, 1: ELECTRON, 2: 13, 100: 2112, 101: PROTON}
+
+
+@dataclass(frozen=True, eq=False)
+class AirColumn:
+    """The vertical depth (g/cm²) against the altitude (m)."""
+
+    altitude: np.ndarray
+    vertical_depth: np.ndarray
+
+    def depth_at(self, altitude: np.ndarray) -> np.ndarray:
+        return np.exp(np.interp(altitude, self.altitude, np.log(np.maximum(self.vertical_depth, 1e-9))))
+
+
+def built_in_air(notes: list[str]) -> AirColumn:
+    notes.append("the file has no atmosphere: true_first_depth assumes the built-in one")
+    atmosphere = load_instrument().atmosphere
+    return AirColumn(atmosphere.altitude, atmosphere.vertical_depth)
+
+
+def truth_columns(shower: Mapping[str, np.ndarray], primary_id: np.ndarray, air: AirColumn) -> dict[str, np.ndarray]:
+    """Our `true_*` columns from the fields of `SHOWER_UNITS`. An event without a shower has NaN in those."""
+    alt, height = clipped_altitude(shower["alt"]), shower["h_first_int"]
+    known = np.isfinite(shower["energy"])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        depth = air.depth_at(height) / np.sin(np.radians(alt)) / RADIATION_LENGTH
+    return {
+        "true_particle": np.where(known, _pdg_codes(primary_id), 0),
+        "true_shower": np.where(known, _shower_numbers(shower["energy"], height), -1),
+        "true_energy": shower["energy"],
+        "true_alt": alt,
+        "true_az": shower["az"] % 360,
+        "true_core_x": shower["core_x"],
+        "true_core_y": shower["core_y"],
+        "true_first_depth": np.where(height > 0, depth, np.nan),
+    }
+
+
+def _pdg_codes(primary_id: np.ndarray) -> np.ndarray:
+    """sim_telarray numbers a nucleus 100 A + Z, and antimatter negative. Any other number gives 0."""
+    size = np.abs(primary_id.astype(np.int64))
+    codes = np.where((size > 101) & (size < 30_000), 10**9 + size % 100 * 10_000 + size // 100 * 10, 0)
+    for number, code in _PDG_CODES.items():
+        codes[size == number] = code
+    return np.where(primary_id < 0, -codes, codes)
+
+
+def _shower_numbers(energy: np.ndarray, height: np.ndarray) -> np.ndarray:
+    """ctapipe keeps no shower number, but the throws of one shower share these two values: we hash them."""
+    bits = np.column_stack([energy, height]).astype("<f4").view("<u8")[:, 0]
+    mixed = (bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    return (mixed >> np.uint64(12)).astype(np.int64)
+
+
+def make_simulation(throws: Mapping[str, np.ndarray], notes: list[str]) -> Simulation | None:
+    """What was thrown, from a row for each observation of `THROW_UNITS`, `n_thrown` and `spectral_index`."""
+    first = {name: float(values[0]) for name, values in throws.items()}
+    same = all(np.allclose(values, values[0], equal_nan=True) for name, values in throws.items() if name != "n_thrown")
+    turn = abs(first["max_az"] - first["min_az"])
+    one_cone = abs(first["max_alt"] - first["min_alt"]) < 0.01 and turn < 0.01 and not first["min_viewcone_radius"] > 0
+    if not (same and one_cone and np.all(throws["n_thrown"] > 0)):
+        notes.append("the showers were not thrown in one known cone and spectrum: the run gives no response functions")
+        return None
+    return Simulation(
+        n_thrown=int(np.sum(throws["n_thrown"])),
+        energy_min=first["energy_range_min"],
+        energy_max=first["energy_range_max"],
+        spectral_index=first["spectral_index"],
+        core_radius=first["max_scatter_range"],
+        viewcone=first["max_viewcone_radius"],
+        source_alt=float(clipped_altitude(np.array(first["max_alt"]))),
+        source_az=first["max_az"] % 360,
+    )

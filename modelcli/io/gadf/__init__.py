@@ -1,0 +1,1 @@
+"""FITS files in the Gamma-ray Astronomy Data Format."""

@@ -1,0 +1,1 @@
+"""modelana's own ROOT files: runs, banks, calibrations and results."""

@@ -1,0 +1,46 @@
+"""The templates of one telescope type: a TTree with one row for each template, read one zenith angle at a time."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+import uproot
+
+from modelcli.errors import InputError
+from modelcli.io.header import Header, digest
+from modelcli.io.root.container import create, decoding, open_output
+
+_BASKET_BYTES = 2_000_000
+
+
+def write_bank(path: Path, header: Header, nodes: Mapping[str, np.ndarray], slabs: Iterable[np.ndarray]) -> None:
+    """`slabs` gives an array (energy, depth, impact, along, across) for each zenith angle; one is held at a time."""
+    with create(path, header) as root:
+        root.compression = uproot.ZSTD(3)
+        tree = None
+        for slab in slabs:
+            images = slab.reshape(-1, *slab.shape[-2:])
+            if tree is None:
+                grid = {name: values.tolist() for name, values in nodes.items()}
+                root["grid"] = json.dumps({"slab_shape": slab.shape, **grid})
+                tree = root.mktree("templates", {"image": np.dtype((slab.dtype, slab.shape[-2:]))})
+            for basket in np.array_split(images, min(math.ceil(slab.nbytes / _BASKET_BYTES), len(images))):
+                tree.extend({"image": basket})
+
+
+def read_slab(path: Path, expected: Header, index: int) -> np.ndarray:
+    """The templates of one zenith angle, from the bank whose header was `expected` when it was checked.
+
+    The file is opened for each slab: forked workers must not share an open file's position.
+    """
+    with open_output(path, "bank") as (header, root), decoding(path):
+        if digest(header.settings) != digest(expected.settings):
+            raise InputError(f"{path}: was replaced while it was in use; run the command again")
+        shape = json.loads(str(root["grid"]))["slab_shape"]
+        rows = math.prod(shape[:-2])
+        images = root["templates"]["image"].array(
+            library="np", entry_start=index * rows, entry_stop=(index + 1) * rows, array_cache=None
+        )
+        return np.ascontiguousarray(images.reshape(shape))

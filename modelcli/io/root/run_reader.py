@@ -1,0 +1,154 @@
+"""Read our own ROOT run format, which docs/inputs.md defines."""
+
+from contextlib import ExitStack, suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import uproot
+
+from modelcli.errors import InputError
+from modelcli.instrument.array import Array, Site, Telescope
+from modelcli.instrument.events import EventBatch, Pedestal, RunHeader, Simulation
+from modelcli.io import run_checks as checks
+from modelcli.io.header import Header
+from modelcli.io.root.columns import Tree
+from modelcli.io.run_base import IndexedRun
+from modelcli.io.run_checks import Fault, ForeignFile
+
+FORMAT_VERSION = 1
+RUN_NUMBERS = ("time_start", "time_stop", "live_time", "target_ra", "target_dec")
+TELESCOPE_NUMBERS = (
+    "mirror_area",
+    "optical_efficiency",
+    "pixel_pitch",
+    "low_gain_from",
+    "low_gain_noise",
+    "saturation",
+)
+PIXEL_BRANCHES = ("fov_lon", "fov_lat", "sigma_gamma")
+PEDESTAL_BRANCHES = ("offset", "sigma_p", "nsb", "broken")
+EVENT_NUMBERS = ("time", "pointing_alt", "pointing_az")
+
+
+class RootRun(IndexedRun):
+    """A run in TTrees or RNTuples."""
+
+    def _open(self, stack: ExitStack) -> RunHeader:
+        # Given a name, uproot would take a colon in it for a URL or for an object's path.
+        stream = stack.enter_context(self.path.open("rb"))
+        file = uproot.ReadOnlyFile(stream, object_cache=None, array_cache=None, use_threads=False)
+        stack.callback(file.close)
+        if (size := self.path.stat().st_size) < file.fEND:
+            raise Fault(f"truncated, with {size:,} of {file.fEND:,} bytes; copy it again, or wait until it is written")
+        directory = file.root_directory
+        if not any(name in directory for name in ("run", "telescopes", "pedestals")):
+            raise ForeignFile("a ROOT file, but not a run: it has no tree 'run'; docs/inputs.md defines the format")
+        header = _read_header(directory, self.path)
+        events = Tree(directory, "events")
+        self.n_events = events.n_rows
+        self._truth = [name for name in events.names if name.startswith("true_") and events.column(name).is_scalar()]
+        names = ["event_id", *EVENT_NUMBERS, "tel_id", "charge", *self._truth]
+        if "obs_id" in events.names:
+            names.append("obs_id")
+        self._columns = {name: events.column(name) for name in names}
+        return header
+
+    def _batch(self, start: int, stop: int) -> EventBatch:
+        def scalars(name: str) -> np.ndarray:
+            return self._columns[name].scalars(start, stop)
+
+        array = self.header.array
+        tel_id, n_images = self._columns["tel_id"].lists(start, stop)
+        charge, n_charges = self._columns["charge"].lists(start, stop)
+        obs_id = scalars("obs_id") if "obs_id" in self._columns else np.full(stop - start, self.header.run_id)
+        batch = EventBatch(
+            obs_id=checks.whole_numbers(obs_id, "obs_id"),
+            event_id=checks.whole_numbers(scalars("event_id"), "event_id"),
+            time=scalars("time").astype(np.float64),
+            pointing_alt=scalars("pointing_alt").astype(np.float64),
+            pointing_az=scalars("pointing_az").astype(np.float64),
+            first_image=checks.starts_of(n_images),
+            telescope=checks.telescope_indices(array, checks.whole_numbers(tel_id, "tel_id")),
+            charge=checks.as_float32(charge),
+            truth={name: _widened(scalars(name)) for name in self._truth},
+        )
+        checks.check_charge_counts(array, batch, n_charges)
+        return batch
+
+
+def _widened(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
+
+
+def _read_header(directory: Any, path: Path) -> RunHeader:
+    run = _single_row(directory, "run")
+    if (version := run.scalars("format_version")[0]) != FORMAT_VERSION:
+        raise Fault(f"run format {version}, where this release reads {FORMAT_VERSION}; install a newer modelana")
+    site = Site(*(float(run.scalars(name)[0]) for name in ("site_lon", "site_lat", "site_height")))
+    array = Array(site, _read_telescopes(Tree(directory, "telescopes")))
+    time_start, time_stop, live_time, target_ra, target_dec = (float(run.scalars(name)[0]) for name in RUN_NUMBERS)
+    return RunHeader(
+        run_id=int(checks.whole_numbers(run.scalars("run_id"), "run_id")[0]),
+        array=array,
+        pedestals=_read_pedestals(Tree(directory, "pedestals"), array),
+        time_start=time_start,
+        time_stop=time_stop,
+        live_time=live_time,
+        target_ra=target_ra,
+        target_dec=target_dec,
+        simulation=_read_simulation(directory) if "simulation" in directory else None,
+        notes=_read_notes(directory, path),
+    )
+
+
+def _read_notes(directory: Any, path: Path) -> tuple[str, ...]:
+    """What `convert` had to assume. Someone else's object called `header` is no concern of ours."""
+    with suppress(InputError):
+        if "header" in directory and directory.classname_of("header") == "TObjString":
+            return tuple(map(str, Header.from_json(str(directory["header"]), path).notes))
+    return ()
+
+
+def _single_row(directory: Any, name: str) -> Tree:
+    tree = Tree(directory, name)
+    if tree.n_rows != 1:
+        raise Fault(f"tree '{name}' has {tree.n_rows} rows instead of one; keep each run in a file of its own")
+    return tree
+
+
+def _read_simulation(directory: Any) -> Simulation:
+    tree = _single_row(directory, "simulation")
+    n_thrown = int(checks.whole_numbers(tree.scalars("n_thrown"), "n_thrown")[0])
+    return Simulation(n_thrown, *(float(tree.scalars(field.name)[0]) for field in fields(Simulation)[1:]))
+
+
+def _read_telescopes(tree: Tree) -> tuple[Telescope, ...]:
+    checks.check_limit(tree.n_rows, checks.MAX_TELESCOPES, "telescopes")
+    tel_id = checks.whole_numbers(tree.scalars("tel_id"), "tel_id")
+    x, y, z = (tree.scalars(name) for name in "xyz")
+    numbers = {name: tree.scalars(name) for name in TELESCOPE_NUMBERS}
+    pixels = {name: tree.lists(name, checks.MAX_ARRAY_PIXELS) for name in PIXEL_BRANCHES}
+    checks.check_array_size([len(row) for row in pixels["fov_lon"]])
+    square = tree.scalars("square_pixels") if "square_pixels" in tree.names else np.zeros(tree.n_rows)
+    telescopes = []
+    for row in range(tree.n_rows):
+        values: dict[str, Any] = {name: float(column[row]) for name, column in numbers.items()}
+        values |= {name: checks.as_float32(column[row]) for name, column in pixels.items()}
+        values["pixel_shape"] = "square" if square[row] else "hexagon"
+        telescopes.append(Telescope(int(tel_id[row]), (float(x[row]), float(y[row]), float(z[row])), **values))
+    return tuple(telescopes)
+
+
+def _read_pedestals(tree: Tree, array: Array) -> tuple[tuple[Pedestal, ...], ...]:
+    smallest_camera = max(100, min(telescope.n_pixels for telescope in array.telescopes))
+    checks.check_limit(tree.n_rows, checks.MAX_PEDESTAL_VALUES // smallest_camera, "pedestal records")
+    tel_id, time = checks.whole_numbers(tree.scalars("tel_id"), "tel_id"), tree.scalars("time")
+    offset, sigma_p, nsb, broken = (tree.lists(name, checks.MAX_PEDESTAL_VALUES) for name in PEDESTAL_BRANCHES)
+
+    def record(row: int) -> Pedestal:
+        numbers = [checks.as_float32(column[row]) for column in (offset, sigma_p, nsb)]
+        return Pedestal(float(time[row]), numbers[0], numbers[1], numbers[2], broken[row] != 0)
+
+    return tuple(tuple(map(record, np.flatnonzero(tel_id == t.tel_id).tolist())) for t in array.telescopes)

@@ -1,0 +1,93 @@
+"""Write our ROOT run format, as TTrees, a batch at a time."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from modelcli.instrument.events import EventBatch, RunHeader
+from modelcli.io.header import Header
+from modelcli.io.root.container import create, jagged
+from modelcli.io.root.run_reader import (
+    EVENT_NUMBERS,
+    FORMAT_VERSION,
+    PEDESTAL_BRANCHES,
+    PIXEL_BRANCHES,
+    RUN_NUMBERS,
+    TELESCOPE_NUMBERS,
+)
+from modelcli.io.run_base import no_events
+from modelcli.io.run_checks import image_starts
+
+
+def write_batches(path: Path, run: RunHeader, batches: Iterable[EventBatch], header: Header) -> None:
+    """Write a checked run, whole or not at all. Times that `run` leaves NaN are taken from the events."""
+    with create(path, replace(header, notes=run.notes)) as root:
+        first = last = np.nan
+        events = None
+        for batch in batches:
+            columns = _event_columns(run, batch)
+            events = _new_tree(root, "events", columns) if events is None else events
+            events.extend(columns)
+            first, last = np.fmin.reduce(batch.time, initial=first), np.fmax.reduce(batch.time, initial=last)
+        if events is None:
+            _new_tree(root, "events", _event_columns(run, no_events()))
+        start = first if np.isnan(run.time_start) else run.time_start
+        stop = last if np.isnan(run.time_stop) else run.time_stop
+        live_time = np.nan_to_num(stop - start) if np.isnan(run.live_time) else run.live_time
+        run = replace(run, time_start=float(start), time_stop=float(stop), live_time=float(live_time))
+        for name, columns in _header_trees(run).items():
+            _new_tree(root, name, columns).extend(columns)
+
+
+def _new_tree(root: Any, name: str, columns: dict[str, Any]) -> Any:
+    """By `mktree`, because assigning a dictionary makes an RNTuple, which older ROOT cannot open."""
+    return root.mktree(name, {k: v.dtype if isinstance(v, np.ndarray) else v.type.content for k, v in columns.items()})
+
+
+def _rows(arrays: Sequence[np.ndarray]) -> ak.Array:
+    return jagged(np.concatenate(arrays), np.cumsum([0, *map(len, arrays)]))
+
+
+def _event_columns(run: RunHeader, batch: EventBatch) -> dict[str, Any]:
+    tel_ids = np.array([telescope.tel_id for telescope in run.array.telescopes], dtype=np.int64)
+    return {
+        "obs_id": batch.obs_id,
+        "event_id": batch.event_id,
+        **{name: getattr(batch, name) for name in EVENT_NUMBERS},
+        "tel_id": jagged(tel_ids[batch.telescope], batch.first_image),
+        "charge": jagged(batch.charge, image_starts(run.array, batch.telescope)[batch.first_image]),
+        **batch.truth,
+    }
+
+
+def _header_trees(run: RunHeader) -> dict[str, dict[str, Any]]:
+    telescopes = run.array.telescopes
+    site = {f"site_{name}": float(value) for name, value in asdict(run.array.site).items()}
+    numbers = {name: float(getattr(run, name)) for name in RUN_NUMBERS}
+    records = [(t.tel_id, record) for t, own in zip(telescopes, run.pedestals, strict=True) for record in own]
+    trees = {
+        "run": _single_row({"format_version": FORMAT_VERSION, "run_id": run.run_id} | site | numbers),
+        "telescopes": {
+            "tel_id": np.array([t.tel_id for t in telescopes], dtype=np.int64),
+            **{name: np.array([t.position[axis] for t in telescopes], dtype=float) for axis, name in enumerate("xyz")},
+            **{name: np.array([getattr(t, name) for t in telescopes], dtype=float) for name in TELESCOPE_NUMBERS},
+            "square_pixels": np.array([t.pixel_shape == "square" for t in telescopes]),
+            **{name: _rows([getattr(t, name) for t in telescopes]) for name in PIXEL_BRANCHES},
+        },
+        "pedestals": {
+            "tel_id": np.array([tel_id for tel_id, _ in records], dtype=np.int64),
+            "time": np.array([record.time for _, record in records], dtype=float),
+            **{name: _rows([getattr(record, name) for _, record in records]) for name in PEDESTAL_BRANCHES},
+        },
+    }
+    if run.simulation is not None:
+        trees["simulation"] = _single_row(asdict(run.simulation))
+    return trees
+
+
+def _single_row(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.array([value]) for name, value in values.items()}

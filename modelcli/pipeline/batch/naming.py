@@ -1,0 +1,79 @@
+"""Which output belongs to an input, and whether it is up to date."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from modelcli.errors import InputError
+from modelcli.io.header import Header
+from modelcli.io.root.container import read_header
+from modelcli.pipeline.batch.stage import FileStage, Paths
+
+_ENDINGS = re.compile(r"(\.reco|\.dl1)?\.(root|h5|hdf5|hdf|simtel|simhess|fits)(\.(gz|zst|fz))?$|\.(gz|zst)$", re.I)
+
+
+def stem(source: Path) -> str:
+    """The name without the endings that tell its format: `run.dl1.h5` and `run.reco.root` give `run`."""
+    return _ENDINGS.sub("", source.name) or source.name
+
+
+def distinct(paths: Paths) -> list[Path]:
+    """Each path once, in order."""
+    paths = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return list({os.path.abspath(path): Path(path) for path in paths}.values())
+
+
+class Namer:
+    """An input's output is `<stem><suffix>`. If that belongs to another input, the stem gains a tag from the path."""
+
+    def __init__(self, stage: FileStage, out: Path, sources: Iterable[Path], force: bool) -> None:
+        self._stage = stage
+        self._out = out
+        self._force = force
+        self._inputs = {_identity(source) for source in sources} - {None}
+
+    def plain(self, source: Path) -> Path:
+        return self._out / f"{stem(source)}{self._stage.suffix}"
+
+    def choose(self, source: Path) -> tuple[Path, bool]:
+        """The output of `source` as the folder stands now, and whether it is up to date."""
+        plain = self.plain(source)
+        tag = hashlib.sha256(os.fsencode(os.path.abspath(source))).hexdigest()[:8]
+        tagged = self._out / f"{stem(source)}-{tag}{self._stage.suffix}"
+        if _identity(plain) == _identity(source):
+            if source.name.endswith(f".{self._stage.kind}.root"):
+                raise InputError(f"{source}: is itself a {self._stage.kind} file; give the file that it was made from")
+            raise InputError(f"{source}: its output would overwrite it; choose another folder with --out")
+        for output in (tagged,) if tagged.exists() else (plain, tagged):
+            if not output.exists():
+                return output, False
+            if _identity(output) in self._inputs:
+                continue
+            try:
+                header = read_header(output)
+            except InputError:
+                # A damaged file is ours to replace only if its name says so: `run.root` may be someone's data.
+                if output.name.endswith(f".{self._stage.kind}.root"):
+                    return output, False
+                continue
+            if (current := self._judge(header, source)) is not None:
+                return output, current and not self._force
+        raise InputError(f"{source}: its output would overwrite {tagged}; choose another folder with --out")
+
+    def _judge(self, header: Header, source: Path) -> bool | None:
+        """Whether the output is current; None if it is not this input's."""
+        if header.kind != self._stage.kind or not header.inputs:
+            return None
+        if header.inputs[0].matches(source):
+            return header.made_with(self._stage.settings)
+        return False if os.path.realpath(header.inputs[0].path) == os.path.realpath(source) else None
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_dev, found.st_ino

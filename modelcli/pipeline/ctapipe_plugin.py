@@ -1,0 +1,124 @@
+"""The fit as a ctapipe reconstructor, so that `ctapipe-process` can use it and write its usual DL2."""
+
+from collections import Counter, deque
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from ctapipe import containers
+from ctapipe.core import traits
+from ctapipe.reco import Reconstructor
+
+from modelcli.errors import InputError
+from modelcli.instrument.events import RunHeader
+from modelcli.instrument.matching import match_types
+from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
+from modelcli.instrument.sphere import RADIUS_68
+from modelcli.io.ctapipe.source_events import array_from_subarray, dl1_images, make_batch, pointing_of, reduce_event
+from modelcli.io.ctapipe.subarray import DIVERGENT
+from modelcli.io.header import UNCALIBRATED
+from modelcli.io.run_base import with_efficiency
+from modelcli.io.run_checks import Fault, checked_batch, checked_header
+from modelcli.io.sampled_pedestals import measured_pedestal, pedestals_from_sample, with_broken
+from modelcli.status import Status
+
+
+class ModelReconstructor(Reconstructor):
+    """Direction, core, energy and gammaness by modelana's Model Analysis, from the uncleaned DL1 images."""
+
+    analysis = traits.Unicode("std.yaml", help="modelana's --config: a path, or a config that ships with it.").tag(
+        config=True
+    )
+    work = traits.Unicode("", help="modelana's --work: the folder of the templates and calibrations.").tag(config=True)
+    instrument = traits.Unicode("", help="modelana's --instrument, as given to gen-templates.").tag(config=True)
+    optical_efficiency = traits.Float(1.0, min=0.001, max=10.0, help="Of all telescopes; 1 is nominal.").tag(
+        config=True
+    )
+
+    def __init__(self, subarray: Any, atmosphere_profile: Any = None, **kwargs: Any) -> None:
+        # ctapipe imports every plug-in whenever one of its tools starts, so the fit is loaded only when chosen.
+        from modelcli.pipeline.work_folder import is_calibrated, load_model
+
+        super().__init__(subarray, atmosphere_profile=atmosphere_profile, **kwargs)
+        self._model = load_model(self.analysis, self.work or None, self.instrument or None)
+        notes = [] if is_calibrated(self._model.likelihood, self._model.goodness) else [UNCALIBRATED]
+        try:
+            array, self._cameras = array_from_subarray(subarray, np.nan, notes)
+            match_types(self._model.instrument, array)
+            pedestals = tuple((record,) for record in pedestals_from_sample(array, None))
+            header = RunHeader(0, array, pedestals)
+            self._header = with_efficiency(checked_header(header), self.optical_efficiency)
+        except (Fault, InputError) as error:
+            cure = "ModelReconstructor needs the templates of `modelana gen-templates --instrument FILE`"
+            raise InputError(f"subarray {subarray.name}: {error}; {cure}") from error
+        for note in dict.fromkeys(notes):
+            self.log.warning("%s", note)
+        self._recent: list[deque[np.ndarray]] = [deque(maxlen=SAMPLE_SIZE) for _ in array.telescopes]
+        self._n_seen: Counter[int] = Counter()
+        self._fit: Any = None
+
+    def __call__(self, event: Any) -> None:
+        array = self._header.array
+        try:
+            images = dl1_images(event)
+            if event.dl1.tel and not images:
+                raise Fault("it has no DL1 images; process a file with waveforms, or one written with --write-images")
+            reduced = reduce_event(event, images, array)
+            if pointing_of([reduced])[2][0]:
+                self.log.warning("event %d: %s", reduced.event_id, DIVERGENT)
+            batch = checked_batch(make_batch([reduced], array, None), array)
+            self._follow_pedestals(dict(zip(batch.telescope.tolist(), reduced.images.values(), strict=True)))
+        except Fault as fault:
+            raise InputError(f"event {event.index.event_id}: {fault}") from fault
+        self._store(event, list(reduced.images), self._fit.reconstruct(batch))
+
+    def _follow_pedestals(self, images: dict[int, np.ndarray]) -> None:
+        """We cannot read ahead, so a camera is measured at its images 1, 2, 4, ... and then at each full sample."""
+        from modelcli.reco.reconstructor import Reconstructor as Fit
+
+        pedestals, changed = list(self._header.pedestals), self._fit is None
+        for place, image in images.items():
+            self._recent[place].append(image)
+            self._n_seen[place] += 1
+            count = self._n_seen[place]
+            if count % SAMPLE_SIZE == 0 or (count < SAMPLE_SIZE and count.bit_count() == 1):
+                record = measured_pedestal(self._header.array.telescopes[place], np.array(self._recent[place]), 0.0)
+                pedestals[place], changed = (with_broken(record, self._cameras[place].odd_pixels),), True
+        if changed:
+            self._header = replace(self._header, pedestals=tuple(pedestals))
+            self._fit = Fit(self._model, self._header)
+
+    def _store(self, event: Any, tel_ids: list[int], fitted: dict[str, np.ndarray]) -> None:
+        name = type(self).__name__
+        row = {key: values[0] for key, values in fitted.items() if not key.startswith("tel_")}
+        is_valid = bool(row["status"] == Status.GOOD)
+        common = {"prefix": name, "is_valid": is_valid, "telescopes": tel_ids if is_valid else []}
+        goodness = float(row["shower_goodness"])
+        alt_error, sideways_error, x_error, y_error = np.sqrt(np.diag(row["covariance"])[:4]).tolist()
+        event.dl2.stereo.geometry[name] = containers.ReconstructedGeometryContainer(
+            alt=float(row["alt"]) * u.deg,
+            az=float(row["az"]) * u.deg,
+            alt_uncert=alt_error * u.deg,
+            az_uncert=sideways_error * u.deg / np.cos(np.radians(float(row["alt"]))),
+            ang_distance_uncert=RADIUS_68 * float(row["direction_error"]) * u.deg,
+            core_x=float(row["core_x"]) * u.m,
+            core_y=float(row["core_y"]) * u.m,
+            core_uncert_x=x_error * u.m,
+            core_uncert_y=y_error * u.m,
+            average_intensity=float(fitted["tel_amplitude"].mean()) if is_valid else np.nan,
+            goodness_of_fit=goodness,
+            **common,
+        )
+        energy = float(row["energy"]) * u.TeV
+        event.dl2.stereo.energy[name] = containers.ReconstructedEnergyContainer(
+            energy=energy, energy_uncert=energy * float(row["log_energy_error"]), goodness_of_fit=goodness, **common
+        )
+        gammaness = float(row["gammaness"])
+        event.dl2.stereo.classification[name] = containers.ParticleClassificationContainer(
+            prediction=gammaness, goodness_of_fit=goodness, **common | {"is_valid": bool(np.isfinite(gammaness))}
+        )
+        for tel_id, impact in zip(tel_ids, fitted["tel_impact"], strict=True):
+            event.dl2.tel[tel_id].impact[name] = containers.TelescopeImpactParameterContainer(
+                distance=float(impact) * u.m, prefix=f"{name}_tel_impact"
+            )

@@ -1,0 +1,71 @@
+"""`modelana excess`: from selected runs to a significance."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from modelcli.analysis.on_off import Excess, find_fields, measure_excess
+from modelcli.analysis.regions import Position
+from modelcli.analysis.statistics import OnOff
+from modelcli.config.schema import Config, as_plain
+from modelcli.io.header import Header
+from modelcli.pipeline.batch.naming import distinct
+from modelcli.pipeline.selected_runs import SelectedRuns
+
+
+@dataclass(frozen=True, eq=False)
+class ExcessResult:
+    """`failures` has a line for each file that could not be read."""
+
+    targets: list[Excess]
+    calibrated: bool
+    header: Header
+    failures: list[str]
+
+    def to_plain(self) -> dict[str, Any]:
+        """For strict JSON: a number that does not exist is None."""
+        return {
+            "targets": [_plain_target(excess) for excess in self.targets],
+            "calibrated": self.calibrated,
+            "failures": self.failures,
+            "header": json.loads(self.header.to_json()),
+        }
+
+
+def excess(
+    config: Config, selected: Iterable[str | Path], target: Position | None = None, progress: bool = False
+) -> ExcessResult:
+    """On and off counts for each target that the runs name, or for `target` (RA and Dec in degrees) in all."""
+    inputs = SelectedRuns(distinct(selected), progress)
+    science = config.science
+    results = inputs.compute(lambda runs: [measure_excess(sky, science) for sky in find_fields(runs, science, target)])
+    for result in results:
+        for note in result.notes:
+            inputs.warn(note)
+    settings = {"science": as_plain(science), "target": target, "cuts": inputs.runs[0].cuts}
+    return ExcessResult(results, inputs.calibrated, inputs.header("excess", settings), inputs.failures)
+
+
+def _plain_target(result: Excess) -> dict[str, Any]:
+    ra, dec = result.target or (None, None)
+    runs = [
+        {"file": str(row.run.path), "obs_id": row.obs_id, **_plain_counts(row.counts), "reason": row.reason or None}
+        for row in result.runs
+    ]
+    return {
+        "ra": ra,
+        "dec": dec,
+        "runs": runs,
+        "total": _plain_counts(result.total) if result.total else None,
+        "centroid": dataclasses.asdict(result.centroid) if result.centroid else None,
+    }
+
+
+def _plain_counts(counts: OnOff | None) -> dict[str, float | None]:
+    names = ("live_time", "n_on", "n_off", "alpha", "excess", "signal_over_background", "significance")
+    values = {name: getattr(counts, name, math.nan) for name in names}
+    return {name: value if math.isfinite(value) else None for name, value in values.items()}

@@ -1,0 +1,96 @@
+"""`modelana irf`: from selected simulations to response functions."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from modelcli.analysis.coverage import Coverage, nearest
+from modelcli.analysis.irf_file import instrument_cards, read_irf, response_hdus
+from modelcli.analysis.responses import gamma_response
+from modelcli.analysis.selected_run import SelectedRun
+from modelcli.analysis.sensitivity import proton_response
+from modelcli.analysis.thrown import split_by_zenith, why_unusable, zenith_of
+from modelcli.config.schema import Config, as_plain
+from modelcli.config.science import ScienceSettings
+from modelcli.errors import InputError
+from modelcli.instrument.events import GAMMA, PROTON
+from modelcli.io.gadf.fits_file import existing_header, write_fits
+from modelcli.pipeline.batch.naming import distinct
+from modelcli.pipeline.selected_runs import SelectedRuns, is_current, log_kept
+
+_FEW_PROTONS = 1000
+
+
+@dataclass(frozen=True)
+class IrfResult:
+    """`failures` has a line for each file that could not be read."""
+
+    path: Path
+    coverages: list[Coverage]
+    failures: list[str]
+
+
+def irf(
+    config: Config,
+    selected: Iterable[str | Path],
+    full_enclosure: bool = False,
+    force: bool = False,
+    progress: bool = False,
+) -> IrfResult:
+    """Write `irf.fits.gz` in `config.out`. Observations among the inputs are only checked against its coverage."""
+    paths, output = distinct(selected), config.out / "irf.fits.gz"
+    settings = {"science": as_plain(config.science), "full_enclosure": full_enclosure}
+    if not force and is_current(old := existing_header(output, "irf"), settings, paths):
+        log_kept(output, old)
+        return IrfResult(output, read_irf(output).coverages, [])
+
+    inputs = SelectedRuns(paths, progress)
+    hdus, coverages = inputs.compute(lambda runs: _build(runs, inputs, config.science, full_enclosure))
+    for run in inputs.runs:
+        for pointing in () if run.is_simulation else run.pointings:
+            for complaint in coverages[nearest(coverages, pointing.zenith)].complaints(run, pointing, config.science):
+                inputs.warn(complaint)
+    first = inputs.runs[0]
+    settings |= {"cuts": first.cuts, "instrument": first.instrument, "calibrated": inputs.calibrated}
+    write_fits(output, inputs.header("irf", settings), hdus)
+    return IrfResult(output, coverages, inputs.failures)
+
+
+def _build(
+    runs: list[SelectedRun], inputs: SelectedRuns, settings: ScienceSettings, full_enclosure: bool
+) -> tuple[list[Any], list[Coverage]]:
+    simulated = [run for run in runs if run.is_simulation]
+    usable = [run for run in simulated if not why_unusable(run)]
+    groups = split_by_zenith([run for run in usable if run.particles == (GAMMA,)])
+    if not groups:
+        run = (simulated or runs)[0]
+        reason = (why_unusable(run) or "it holds protons") if simulated else "it is an observation"
+        raise InputError(f"{run.path}: gives no effective area, as {reason}; give selected simulated gamma rays")
+    for run in simulated:
+        if reason := why_unusable(run):
+            inputs.warn(f"{run.path}: is left out, as {reason}")
+
+    hdus, coverages = [], []
+    unused = {run.path: run for run in usable if run.particles == (PROTON,)}
+    all_protons = list(unused.values())
+    for version, gammas in enumerate(groups, 1):
+        gamma = gamma_response(gammas, settings, point_like=not full_enclosure)
+        if not gamma.counts.any():
+            raise InputError(f"{gammas[0].path}: no gamma ray passes the cuts; loosen them, or simulate more")
+        zenith = zenith_of(gammas[0])
+        protons = [run for run in all_protons if abs(zenith_of(run) - zenith) <= settings.zenith_tolerance]
+        background = proton_response(protons, gammas, gamma, settings) if protons else None
+        if background and background.n_protons < _FEW_PROTONS:
+            inputs.warn(
+                f"only {background.n_protons} protons pass the cuts at a zenith angle of {zenith:.1f} deg, "
+                "so the background rate and the sensitivity are rough"
+            )
+        for run in protons:
+            unused.pop(run.path, None)
+        rad_max = None if full_enclosure else gammas[0].theta2_cut ** 0.5
+        hdus += response_hdus(gamma, background, rad_max, version, instrument_cards(gammas[0], inputs.calibrated))
+        coverages.append(gamma.coverage)
+    for run in unused.values():
+        inputs.warn(f"{run.path}: is left out, as no gamma rays are near its zenith angle of {zenith_of(run):.1f} deg")
+    return hdus, coverages

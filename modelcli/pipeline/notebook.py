@@ -1,0 +1,74 @@
+"""Two conveniences for interactive work: fit one event from arrays, and read a result file whole."""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from modelcli.errors import InputError
+from modelcli.instrument.matching import match_types
+from modelcli.io.header import UNCALIBRATED
+from modelcli.io.root.results import Columns, is_per_image, open_results
+from modelcli.io.run_arrays import Row, build_run
+from modelcli.io.run_checks import Fault
+from modelcli.pipeline.batch.stage import PathLike
+from modelcli.pipeline.work_folder import is_calibrated
+from modelcli.status import Status
+
+if TYPE_CHECKING:
+    from modelcli.reco.model import Model
+
+
+def fit_event(
+    model: "Model",
+    images: Mapping[int, ArrayLike],
+    *,
+    pointing_alt: float,
+    pointing_az: float,
+    telescopes: Sequence[Row],
+    pedestals: Sequence[Row],
+) -> dict[str, Any]:
+    """Fit one event. `images` maps a `tel_id` to its charges in p.e.; the other arguments are as for `write_run`.
+
+    The result has the fit's columns of a reco file, with the `tel_*` ones in the order of `images`, and
+    `model_images`: the fitted p.e. in each pixel, by `tel_id`. Unless `status` is `Status.GOOD`, the values are NaN
+    and there are no model images.
+    """
+    from modelcli.reco.reconstructor import Reconstructor
+
+    event = {"event_id": 0, "time": 0.0, "pointing_alt": pointing_alt, "pointing_az": pointing_az, "images": images}
+    site = (math.nan, math.nan, model.instrument.site_height)
+    if len({row.get("tel_id") for row in pedestals}) < len(pedestals):
+        raise InputError("a telescope has several pedestals; give the one that held at the event's time")
+    try:
+        header, [batch] = build_run([event], run_id=0, site=site, telescopes=telescopes, pedestals=pedestals)
+    except Fault as fault:
+        raise InputError(f"the event cannot be fitted: {fault}") from fault
+    match_types(model.instrument, header.array)
+    if not is_calibrated(model.likelihood, model.goodness):
+        warnings.warn(UNCALIBRATED, stacklevel=2)
+
+    reconstructor = Reconstructor(model, header)
+    columns = reconstructor.reconstruct(batch)
+    result: dict[str, Any] = {name: values if is_per_image(name) else values[0] for name, values in columns.items()}
+    result["status"] = Status(result["status"])
+    result["tel_id"] = [header.array.telescopes[index].tel_id for index in batch.telescope]
+    predicted = reconstructor.predict(batch, 0, result) if result["status"] == Status.GOOD else []
+    result["model_images"] = dict(zip(result["tel_id"], predicted, strict=False))
+    return result
+
+
+def read_events(path: PathLike, columns: Iterable[str] | None = None) -> Columns:
+    """The tree `events` of a reco or selected file, as NumPy arrays by name.
+
+    The `tel_*` columns have one value for each image, event after event; `n_images` says how many each event has.
+    """
+    with open_results(Path(path)) as results:
+        known = results.columns()
+        wanted = known if columns is None else [columns] if isinstance(columns, str) else list(columns)
+        if unknown := [name for name in wanted if name not in known]:
+            raise InputError(f"{path}: has no column {unknown[0]}; choose from {', '.join(known)}")
+        return results.read(wanted)

@@ -1,0 +1,126 @@
+"""From the events of one open run to its reco file."""
+
+import contextlib
+import dataclasses
+import itertools
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from modelcli.instrument.events import EventBatch, Run
+from modelcli.instrument.sky import altaz_to_icrs
+from modelcli.io.header import UNCALIBRATED, Header
+from modelcli.io.root.results import Columns, write_results
+from modelcli.io.run_base import no_events
+from modelcli.io.summary import RunSummary
+from modelcli.pipeline.work_folder import check_run, is_calibrated
+from modelcli.status import Status
+
+if TYPE_CHECKING:
+    from modelcli.reco.model import Model
+
+log = logging.getLogger(__name__)
+_BATCH_PIXELS = 4_000_000  # at most this many charges are in memory at once
+_FIELD_TOLERANCE = 8.0  # µT across the axis, which moves the energy scale by about 3%
+
+
+class RunFitter:
+    """`azimuth` is the one for which the energy scale holds, if that is known."""
+
+    def __init__(self, model: "Model", run: Run, azimuth: float | None = None) -> None:
+        from modelcli.reco.reconstructor import Reconstructor
+
+        check_run(run, model.instrument)
+        self.model = model
+        self.run = run
+        self._azimuth = azimuth
+        self.reconstructor = Reconstructor(model, run.header)
+        self._seconds = dict.fromkeys(("reading", "sky", "writing"), 0.0)
+        telescopes = run.header.array.telescopes
+        self._tel_ids = np.array([telescope.tel_id for telescope in telescopes], np.int64)
+        self._batch_size = int(np.clip(_BATCH_PIXELS // max(sum(t.n_pixels for t in telescopes), 1), 50, 1000))
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        """Where the time has gone so far."""
+        return self._seconds | dict(self.reconstructor.seconds)
+
+    def rows(self, start: int = 0, stop: int | None = None, batch_size: int | None = None) -> Iterator[Columns]:
+        batches = iter(self.run.batches(batch_size or self._batch_size, start, stop))
+        while True:
+            with self._timing("reading"):
+                batch = next(batches, None)
+            if batch is None:
+                return
+            yield self._columns(batch)
+
+    def write(self, path: Path, header: Header, rows: Iterable[Columns]) -> list[str]:
+        """Store the rows, and give the caveats that the file carries."""
+        calibrated = is_calibrated(self.model.likelihood, self.model.goodness)
+        rows = iter(rows)
+        first = next(rows, None) or self._columns(no_events())
+        notes = [*self.run.header.notes, *(self._field_notes(first) if calibrated else [UNCALIBRATED])]
+        statuses = np.zeros(len(Status), np.int64)
+        header = dataclasses.replace(header, notes=tuple(notes))
+        with contextlib.ExitStack() as stack:
+            with self._timing("writing"):
+                writer = stack.enter_context(write_results(path, header, RunSummary.of(self.run.header)))
+            writer.extra = {"instrument": self.model.instrument.name, "calibrated": calibrated}
+            for columns in itertools.chain([first], rows):
+                statuses += np.bincount(columns["status"], minlength=len(Status))
+                with self._timing("writing"):
+                    writer.append(columns)
+            with self._timing("writing"):
+                stack.close()
+        log.debug("%s: %s", self.run.path, ", ".join(f"{name} {s:.2f} s" for name, s in self.seconds.items()))
+        if statuses.any() and not statuses[Status.GOOD]:
+            notes.append(
+                f"none of its {statuses.sum()} events has a good fit; most are {Status(int(statuses.argmax())).name}"
+            )
+        return notes
+
+    def _field_notes(self, first: Columns) -> list[str]:
+        """The geomagnetic field dims the images, and the templates hold its angle to the axis for one azimuth."""
+        known = np.flatnonzero(np.isfinite(first["pointing_alt"] + first["pointing_az"]))
+        if self._azimuth is None or not len(known):
+            return []
+        zenith, azimuth = 90 - first["pointing_alt"][known[0]], first["pointing_az"][known[0]]
+        field_across = self.model.instrument.field_across
+        excess = field_across(zenith, azimuth) - field_across(zenith, self._azimuth)
+        if abs(excess) < _FIELD_TOLERANCE:
+            return []
+        return [
+            f"energies are some percent too {'low' if excess > 0 else 'high'}, as the templates hold the geomagnetic "
+            f"field for azimuth {self._azimuth:g} deg; set templates.azimuth to the run's, in another work folder"
+        ]
+
+    def _columns(self, batch: EventBatch) -> Columns:
+        fitted = self.reconstructor.reconstruct(dataclasses.replace(batch, truth={}))
+        with self._timing("sky"):
+            alt, az = np.stack([fitted["alt"], batch.pointing_alt]), np.stack([fitted["az"], batch.pointing_az])
+            ra, dec = altaz_to_icrs(self.run.header.array.site, batch.time, alt, az)
+        return {
+            "obs_id": batch.obs_id,
+            "event_id": batch.event_id,
+            "time": batch.time,
+            "pointing_alt": batch.pointing_alt,
+            "pointing_az": batch.pointing_az,
+            "pointing_ra": ra[1],
+            "pointing_dec": dec[1],
+            "ra": ra[0],
+            "dec": dec[0],
+            "n_images": np.diff(batch.first_image).astype(np.int32),
+            "tel_id": self._tel_ids[batch.telescope],
+            **fitted,
+            **batch.truth,
+        }
+
+    @contextlib.contextmanager
+    def _timing(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self._seconds[name] += time.perf_counter() - start

@@ -1,0 +1,107 @@
+"""Apply the gamma-ray cuts to reco files, and write a selected file for each."""
+
+import dataclasses
+import math
+from collections import Counter
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from modelcli.config.load import as_config
+from modelcli.config.schema import Config, Cuts, as_plain
+from modelcli.instrument.sphere import separation
+from modelcli.io.header import Header
+from modelcli.io.root.results import Columns, open_results, take, write_results
+from modelcli.io.summary import RunSummary
+from modelcli.pipeline.batch.runner import run_files
+from modelcli.pipeline.batch.stage import BatchOptions, FileStage, Outcome, PathLike, Paths
+from modelcli.reco.cuts import apply_cuts
+
+NO_TARGET = "the run has neither a target nor a simulated source, so theta2 is NaN"
+
+_BATCH_EVENTS = 50_000
+_POINTING = ("obs_id", "pointing_alt", "pointing_az")
+# Well-imaged events, whatever the other cuts say: the template background, and the distributions before the cuts.
+_CANDIDATE_COLUMNS = (
+    *_POINTING,
+    *("ra", "dec", "alt", "az", "energy", "shower_goodness", "first_depth", "gammaness"),
+    *("true_energy", "true_alt", "true_az", "true_particle"),
+)
+# A sample of all triggers, which says where the run pointed even if no event passes.
+_TRACK_COLUMNS = (*_POINTING, "time", "pointing_ra", "pointing_dec", "true_particle")
+_TRACK_STEP = 100
+
+
+def select(config: Config | PathLike, recos: Paths, options: BatchOptions | None = None) -> list[Outcome]:
+    """Write `<stem>.selected.root` into the config's output folder for each reco file that has none up to date."""
+    config = as_config(config)
+    stage = FileStage("selected", ".selected.root", {"cuts": as_plain(config.cuts)}, partial(_select_file, config.cuts))
+    return run_files(stage, recos, Path(config.out), options or BatchOptions())
+
+
+def read_cut_flow(selected: Path) -> dict[str, int]:
+    with open_results(selected, "selected") as results:
+        return dict(results.cut_flow)
+
+
+def _select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list[str]:
+    """Return the warnings for the log."""
+    with open_results(source, "reco") as reco:
+        origin = _theta_origin(reco.run)
+        warnings = [] if origin else [NO_TARGET]
+        header = dataclasses.replace(header, notes=(*reco.header.notes, *warnings))
+        flow: Counter[str] = Counter()
+        with write_results(target, header, reco.run) as writer:
+            # The covariance is half of a reco file's bytes, and no later stage needs it.
+            for columns in reco.batches([name for name in reco.columns() if name != "covariance"], _BATCH_EVENTS):
+                selection = apply_cuts(cuts, columns, columns["n_images"])
+                events = take(columns, selection.selected)
+                theta2 = _theta2(events, origin)
+                passes = np.full(len(theta2), True) if cuts.max_theta2 is None else theta2 <= cuts.max_theta2
+                writer.append(events | {"theta2": theta2, "passes_theta2": passes})
+
+                flags = {"selected": selection.selected, "hadron_like": selection.hadron_like}
+                writer.append(take(_subset(columns, _CANDIDATE_COLUMNS) | flags, selection.well_imaged), "candidates")
+                writer.append(take(_subset(columns, _TRACK_COLUMNS), _track_sample(columns["obs_id"])), "track")
+
+                flow.update(selection.flow)
+                if origin and cuts.max_theta2 is not None:
+                    flow[f"theta2 <= {cuts.max_theta2:g} deg2"] += int(passes.sum())
+            writer.cut_flow = list(flow.items())
+            writer.extra = reco.extra
+    fatal = next((name for name in selection.flow if not flow[name]), None)
+    if fatal and flow["all events"]:
+        warnings.append(f"no event is left after the cut '{fatal}'")
+    return warnings
+
+
+Origin = tuple[str, str, float, float]  # the columns of longitude and latitude, and the position in them
+
+
+def _theta_origin(run: RunSummary) -> Origin | None:
+    if math.isfinite(run.target_ra + run.target_dec):
+        return "ra", "dec", run.target_ra, run.target_dec
+    if run.simulation and math.isfinite(run.simulation.source_az + run.simulation.source_alt):
+        return "az", "alt", run.simulation.source_az, run.simulation.source_alt
+    return None
+
+
+def _theta2(events: Columns, origin: Origin | None) -> np.ndarray:
+    if origin is None:
+        return np.full(len(events["status"]), np.nan)
+    lon, lat, *position = origin
+    return separation(events[lon], events[lat], *position) ** 2
+
+
+def _subset(columns: Columns, names: Iterable[str]) -> Columns:
+    return {name: columns[name] for name in names if name in columns}
+
+
+def _track_sample(obs_id: np.ndarray) -> np.ndarray:
+    """Every hundredth event, and the first and last of each observation."""
+    sampled = np.arange(len(obs_id)) % _TRACK_STEP == 0
+    sampled[np.unique(obs_id, return_index=True)[1]] = True
+    sampled[::-1][np.unique(obs_id[::-1], return_index=True)[1]] = True
+    return sampled

@@ -1,0 +1,237 @@
+"""The work folder: where the bank and the calibrations lie, and whether they are those that a config asks for."""
+
+import codecs
+import dataclasses
+import os
+import re
+import shlex
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from modelcli.config.load import as_config
+from modelcli.config.schema import BUILT_IN_INSTRUMENT, Config, as_plain
+from modelcli.errors import InputError, NotPrepared
+from modelcli.instrument.array import Array
+from modelcli.instrument.assemble import instrument_for_array, load_instrument
+from modelcli.instrument.description import Instrument, TelescopeType
+from modelcli.instrument.events import Run
+from modelcli.instrument.matching import fingerprint, match_types
+from modelcli.instrument.spec import BUILT_IN_FOLDER
+from modelcli.io.header import Header, digest
+from modelcli.io.open_run import open_run
+from modelcli.io.root.bank_file import read_slab
+from modelcli.io.root.calibration_file import Tables, read_tables, tables_digest
+from modelcli.io.root.container import read_header
+from modelcli.pipeline.batch.stage import PathLike
+
+if TYPE_CHECKING:
+    from modelcli.reco.model import Model
+
+Calibration = Literal["likelihood", "goodness"]
+
+
+def load_model(
+    config: Config | PathLike = "std.yaml", work: PathLike | None = None, instrument: PathLike | None = None
+) -> "Model":
+    """The templates and calibrations in a work folder, ready to fit with. `work` and `instrument` override the config.
+
+    Raises `InputError`, with the command to run, if one is missing or was made for other settings.
+    """
+    config = as_config(config)
+    work, instrument = Path(work or config.work), os.fspath(instrument or config.instrument)
+    return WorkFolder(dataclasses.replace(config, work=work, instrument=instrument)).model()
+
+
+def resolve_instrument(name: str) -> Instrument:
+    """The built-in instrument, a YAML description, or the array in a data file."""
+    if name == BUILT_IN_INSTRUMENT or _is_text(Path(name)):
+        return load_instrument(name, _read_array)
+    array = _read_array(Path(name))
+    try:
+        return instrument_for_array(array, load_instrument(BUILT_IN_INSTRUMENT))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+
+
+def _read_array(path: Path) -> Array:
+    with open_run(path) as run:
+        return run.header.array
+
+
+def _is_text(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            head = file.read(256)
+    except OSError as error:
+        cure = f"give {BUILT_IN_INSTRUMENT}, an instrument's YAML or a data file"
+        raise InputError(f"{path}: the instrument cannot be read ({error.strerror}); {cure}") from error
+    is_utf16 = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return path.suffix.lower() in (".yaml", ".yml") or is_utf16 or min(head, default=0) >= ord("\t")
+
+
+def check_run(run: Run, instrument: Instrument) -> None:
+    """Refuse a run from another instrument than the bank's."""
+    try:
+        match_types(instrument, run.header.array)
+    except InputError as error:
+        command = shlex.join(["modelana", "gen-templates", "--instrument", str(run.path), "--work", "NEW_DIR"])
+        raise InputError(
+            f"{run.path}: is not from the bank's instrument ({error}); run `{command}`, "
+            "and give the later stages the same two options"
+        ) from error
+
+
+def is_calibrated(*calibrations: Tables) -> bool:
+    return all(bool(tables["calibrated"].item()) for tables in calibrations)
+
+
+class WorkFolder:
+    """A config's view of its work folder. Each file is read once."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.folder = Path(config.work)
+        self.instrument = resolve_instrument(config.instrument)
+        self._tables: dict[Calibration, Tables] = {}
+
+    @cached_property
+    def bank_recipe(self) -> dict[str, Any]:
+        """All that the templates depend on."""
+        from modelcli.templates.grid import MODEL_VERSION
+
+        return {
+            "instrument": fingerprint(self.instrument),
+            "model_version": MODEL_VERSION,
+            "templates": as_plain(self.config.templates),
+        }
+
+    def bank_path(self, kind: TelescopeType) -> Path:
+        names = [re.sub(r"[^a-z0-9+-]", "_", other.name.lower())[:60] for other in self.instrument.types]
+        index = self.instrument.types.index(kind)
+        return self.folder / f"templates.{names[index]}{f'.{index}' * (names.count(names[index]) > 1)}.root"
+
+    def bank_settings(self, kind: TelescopeType) -> dict[str, Any]:
+        return self.bank_recipe | {"type": kind.name}
+
+    def bank_header(self, kind: TelescopeType) -> Header:
+        """The header of a bank that is present and current."""
+        path = self.bank_path(kind)
+        if not path.exists():
+            raise self._needs("gen-templates", f"{path}: is missing{self._other_banks()}")
+        try:
+            header = read_header(path, "bank")
+        except InputError as error:
+            raise self._needs("gen-templates", str(error).partition("; ")[0]) from error
+        faults = {
+            "instrument": f"was made for another instrument{_made_for(header)}",
+            "type": "was made for another type of telescope",
+            "model_version": "is stale: it comes from another version of the shower model",
+            "templates": "is stale: it was made with other `templates` settings, or for another --config",
+        }
+        for key, value in self.bank_settings(kind).items():
+            if digest(header.settings.get(key)) != digest(value):
+                raise self._needs("gen-templates", f"{path}: {faults[key]}")
+        return header
+
+    def _other_banks(self) -> str:
+        ours = {self.bank_path(kind) for kind in self.instrument.types}
+        for path in sorted(set(self.folder.glob("templates.*.root")) - ours):
+            try:
+                return f", and {path.name} is for another instrument{_made_for(read_header(path, 'bank'))}"
+            except InputError:
+                continue
+        return ""
+
+    def calibration_path(self, kind: Calibration) -> Path:
+        return self.folder / f"{kind}.{self.config.likelihood.model}.root"
+
+    def shipped(self, kind: Calibration) -> Tables:
+        """What was learned from simulations of the built-in instrument."""
+        path = BUILT_IN_FOLDER / self.calibration_path(kind).name
+        return read_tables(path, kind)[1] if path.exists() else {}
+
+    @property
+    def shipped_suits_templates(self) -> bool:
+        """The paper's likelihood ships calibrated on the printed shower model, and ours on the refitted one."""
+        return (self.config.likelihood.model == "poisson") == (self.config.templates.coefficients == "printed")
+
+    def calibration_recipe(self, kind: Calibration) -> dict[str, Any]:
+        """What a calibration must have been made with to be used here. Which release made it does not matter."""
+        recipe = {"bank": digest(self.bank_recipe), "likelihood": as_plain(self.config.likelihood)}
+        if kind == "goodness":
+            recipe["likelihood_tables"] = tables_digest(self.calibration("likelihood"))
+        return recipe
+
+    def staleness(self, kind: Calibration, header: Header) -> str:
+        """Why a calibration cannot be used; empty if it can."""
+        faults = {
+            "bank": "it was made for another bank or instrument",
+            "likelihood": "it was made with other `likelihood` settings",
+            "likelihood_tables": "the likelihood was calibrated again after it",
+        }
+        recipe = self.calibration_recipe(kind)
+        return next((faults[key] for key in recipe if digest(header.settings.get(key)) != digest(recipe[key])), "")
+
+    def calibration(self, kind: Calibration) -> Tables:
+        if kind not in self._tables:
+            path, command = self.calibration_path(kind), f"calib-{kind}"
+            if not path.exists():
+                raise self._needs(command, f"{path}: is missing")
+            try:
+                header, tables = read_tables(path, kind)
+            except InputError as error:
+                raise self._needs(command, str(error).partition("; ")[0], "--force") from error
+            if fault := self.staleness(kind, header):
+                raise self.stale(kind, header, fault)
+            self._tables[kind] = tables
+        return self._tables[kind]
+
+    @cached_property
+    def calibrated_azimuth(self) -> float | None:
+        """Where showers must come from for the energy scale to hold; None if the user's own simulations set that."""
+        return None if read_header(self.calibration_path("likelihood")).inputs else self.config.templates.azimuth
+
+    def stale(self, kind: Calibration, header: Header, fault: str) -> NotPrepared:
+        sims = [source.path for source in header.inputs]
+        named = sims if len(sims) <= 4 else ["SIM..."]
+        return self._needs(f"calib-{kind}", f"{self.calibration_path(kind)}: is stale: {fault}", *named)
+
+    def model(self, calibrations: tuple[Calibration, ...] = ("likelihood", "goodness")) -> "Model":
+        """The model with these calibrations loaded."""
+        from modelcli.reco.model import Model
+        from modelcli.templates.bank import Bank
+        from modelcli.templates.grid import Grid
+
+        grid = Grid.from_settings(self.config.templates)
+        banks = tuple(
+            Bank(grid, partial(read_slab, self.bank_path(kind).absolute(), self.bank_header(kind)))
+            for kind in self.instrument.types
+        )
+        tables: dict[str, Any] = {kind: self.calibration(kind) for kind in calibrations}
+        return Model(self.instrument, banks, self.config.likelihood, self.config.fit, **tables)
+
+    def model_recipe(self) -> dict[str, Any]:
+        """All that a fit depends on besides the events."""
+        return self.bank_recipe | {
+            "likelihood": as_plain(self.config.likelihood),
+            "fit": as_plain(self.config.fit),
+            "likelihood_tables": tables_digest(self.calibration("likelihood")),
+            "goodness_tables": tables_digest(self.calibration("goodness")),
+        }
+
+    def portable_config(self) -> Config:
+        """The config with absolute paths, for workers that run in another folder."""
+        name = self.config.instrument
+        instrument = name if name == BUILT_IN_INSTRUMENT else os.path.abspath(name)
+        return dataclasses.replace(self.config, work=self.folder.absolute(), instrument=instrument)
+
+    def _needs(self, command: str, fault: str, *arguments: str) -> NotPrepared:
+        words = ["modelana", command, *arguments, "--work", str(self.folder)]
+        if self.config.instrument != BUILT_IN_INSTRUMENT:
+            words += ["--instrument", self.config.instrument]
+        return NotPrepared(f"{fault}; run: {shlex.join(words)}")
+
+
+def _made_for(bank: Header) -> str:
+    return f" (--instrument {shlex.quote(bank.inputs[0].path) if bank.inputs else BUILT_IN_INSTRUMENT})"

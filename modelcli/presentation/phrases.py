@@ -1,0 +1,55 @@
+"""Numbers as the terminal and the page both show them."""
+
+import math
+
+from modelcli.analysis.centroid import Centroid
+from modelcli.analysis.on_off import Excess
+from modelcli.analysis.regions import Position
+from modelcli.analysis.statistics import OnOff
+
+COUNT_HEADS = ("live s", "on", "off", "alpha", "excess", "S/B", "sigma")
+
+
+def number(value: float, spec: str) -> str:
+    """A dash for a value that does not exist."""
+    return format(value, spec) if math.isfinite(value) else "-"
+
+
+def position(target: Position) -> str:
+    return f"RA {target[0]:.4f}, Dec {target[1]:+.4f} deg"
+
+
+def count_cells(counts: OnOff) -> list[str]:
+    """The columns `COUNT_HEADS`."""
+    return [
+        number(counts.live_time, ".1f"),
+        str(counts.n_on),
+        str(counts.n_off),
+        f"{counts.alpha:.4f}",
+        f"{counts.excess:.1f}",
+        number(counts.signal_over_background, ".1f"),
+        f"{counts.significance:.1f}",
+    ]
+
+
+def centroid_line(centroid: Centroid) -> str:
+    return (
+        f"The excess lies at {position((centroid.ra, centroid.dec))} (+/- {centroid.error:.3f}), "
+        f"{centroid.distance:.3f} deg from the target."
+    )
+
+
+def excess_table(excess: Excess) -> str:
+    """A row for each run, and last the total."""
+    rows = [(str(row.obs_id), count_cells(row.counts) if row.counts else row.reason) for row in excess.runs]
+    rows.insert(0, ("run", list(COUNT_HEADS)))
+    if excess.total:
+        rows.append(("total", count_cells(excess.total)))
+    width = max(len(name) for name, _ in rows)
+    lines = [f"Target: {position(excess.target)}" if excess.target else "No target"]
+    if excess.centroid:
+        lines.append(centroid_line(excess.centroid))
+    for name, cells in rows:
+        rest = f"  {cells}" if isinstance(cells, str) else "".join(f" {cell:>9}" for cell in cells)
+        lines.append(f"{name:<{width}}{rest}")
+    return "\n".join(lines)

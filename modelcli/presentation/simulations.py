@@ -1,0 +1,99 @@
+"""The report's answer and section for simulated runs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from modelcli.analysis.performance import ENERGY_BINS, MIN_EVENTS, Resolution, measure_acceptance, measure_resolution
+from modelcli.analysis.responses import gamma_response, log_edges
+from modelcli.analysis.selected_run import SelectedRun
+from modelcli.analysis.statistics import log_centres
+from modelcli.analysis.thrown import split_by_zenith, why_unusable, zenith_of
+from modelcli.config.science import ScienceSettings
+from modelcli.instrument.events import ELECTRON, GAMMA, PROTON
+from modelcli.presentation import simulation_plots as plots
+from modelcli.presentation.observations import cut_flow_table
+from modelcli.presentation.page import Answer, Plot, Section
+
+_PARTICLES: dict[tuple[int, ...], str] = {(GAMMA,): "gamma rays", (PROTON,): "protons", (ELECTRON,): "electrons"}
+_AFTER_THETA2 = f"After all cuts, θ² included, in bins with at least {MIN_EVENTS} events."
+# For each field of `Resolution`: its title, axis, scale and caption.
+_CURVES = {
+    "r68": ("Angular resolution", "68% containment radius (deg)", 1, "After all cuts but θ²."),
+    "energy_width": ("Energy resolution", "Half the central 68% of ΔE/E (%)", 100, _AFTER_THETA2),
+    "energy_bias": ("Energy bias", "Median of ΔE/E (%)", 100, _AFTER_THETA2),
+    "depth_width": ("Depth resolution", "Half the central 68% (radiation lengths)", 1, _AFTER_THETA2),
+    "depth_bias": ("Depth bias", "Median error (radiation lengths)", 1, _AFTER_THETA2),
+}
+
+
+def describe_simulations(
+    runs: Sequence[SelectedRun], settings: ScienceSettings
+) -> tuple[list[Answer], list[str], list[Section]]:
+    """Gamma rays at different zenith angles get a curve each; those at one are pooled."""
+    section = Section("Simulated showers")
+    gammas = [run for run in runs if run.particles == (GAMMA,) and run.pointings]
+    groups = {f"Zenith {zenith_of(group[0]):.0f}°": group for group in split_by_zenith(gammas)}
+    section.remarks.extend(
+        f"{run.path.name} gives no effective area or rejection, as {reason}."
+        for run in runs
+        if (reason := why_unusable(run))
+    )
+    protons = [run for run in runs if run.particles == (PROTON,) and not why_unusable(run)]
+    coarse = replace(settings, true_energy=ENERGY_BINS)
+    responses, pairs = {}, {}
+    for label, group in groups.items():
+        if not (usable := [run for run in group if not why_unusable(run)]):
+            continue
+        if (response := gamma_response(usable, coarse, point_like=True)).counts.any():
+            responses[label] = response
+        near = [run for run in protons if abs(zenith_of(run) - zenith_of(group[0])) <= settings.zenith_tolerance]
+        if (rejected := measure_acceptance(near)) and (kept := measure_acceptance(usable)):
+            pairs[label] = kept, rejected
+    resolutions = {label: measure_resolution(group, log_edges(ENERGY_BINS)) for label, group in groups.items()}
+
+    if responses:
+        caption = "After all cuts, θ² included. Errors take events as independent, even where showers are reused."
+        section.plots.append(Plot.of(plots.area_plot(responses), "Effective area", caption))
+    for name, (title, axis, scale, caption) in _CURVES.items():
+        if any(np.isfinite(getattr(resolution, name)).any() for resolution in resolutions.values()):
+            section.plots.append(Plot.of(plots.curve_plot(resolutions, name, axis, scale), title, caption))
+        elif resolutions:
+            section.remarks.append(f"{title}: no energy bin holds {MIN_EVENTS} gamma rays.")
+    if pairs:
+        caption = "Of the events that pass the shape cuts, with no cut on θ², both weighted to a spectrum of E^-2.62."
+        section.plots.append(Plot.of(plots.rejection_plot(pairs), "Efficiency against rejection", caption))
+    else:
+        section.remarks.append("Efficiency against rejection needs gamma rays and protons at one zenith angle.")
+    if resolutions:
+        caption = "After all cuts but θ². Honest errors give a width of 1. The outer bins hold what lies beyond them."
+        for name, axis in (("direction", "Miss along each axis"), ("energy", "ln(fitted / true energy)")):
+            figure = plots.pull_plot(resolutions, name, f"{axis} / its error (σ)")
+            section.plots.append(Plot.of(figure, f"Pulls of the {name}", caption))
+
+    for particles in dict.fromkeys(run.particles for run in runs):
+        title = f"Cut flow of {_PARTICLES.get(particles, 'other particles')}"
+        section.tables.append(cut_flow_table(title, [run for run in runs if run.particles == particles]))
+    return [_answer(runs, resolutions)], [], [section]
+
+
+def _answer(runs: Sequence[SelectedRun], resolutions: dict[str, Resolution]) -> Answer:
+    """The resolution nearest to 1 TeV, at the lowest zenith angle that has one."""
+    uncalibrated = "" if all(run.calibrated for run in runs) else ", uncalibrated"
+    for label, resolution in resolutions.items():
+        energy = log_centres(resolution.energy_edges)
+        if (known := np.flatnonzero(np.isfinite(resolution.energy_width))).size:
+            i = known[np.argmin(np.abs(np.log(energy[known] / 1.001)))]
+            r68, width = resolution.r68[i], resolution.energy_width[i]
+            where = "{:.2g} to {:.2g} TeV".format(*resolution.energy_edges[i : i + 2])
+            sample = f"{resolution.n_on[i]:,.0f} events after all cuts"
+            return Answer(
+                f"{r68:.3f}° and {width:.0%}",
+                "Angular and energy resolution, simulated",
+                f"{label}, gamma rays of {where}, {sample}.",
+                f"Simulated resolution: {r68:.3f} deg and {width:.0%} in energy, at {where}{uncalibrated} "
+                f"({label.lower().replace('°', ' deg')}, {sample})",
+            )
+    detail = "Too few simulated gamma rays pass the cuts to give a resolution."
+    return Answer(f"{sum(run.n_events for run in runs):,} events", "Simulated showers", detail, detail)

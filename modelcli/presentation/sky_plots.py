@@ -1,0 +1,83 @@
+"""Plots of an observed target."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import TwoSlopeNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from modelcli.analysis.distributions import OnOffHistogram
+from modelcli.analysis.on_off import DETECTION, Field
+from modelcli.analysis.skymap import SkyMap
+from modelcli.analysis.statistics import centres
+from modelcli.instrument.sphere import to_plane
+from modelcli.presentation.style import BLUE, DIVERGING, GREY, VERMILION, panel
+
+
+def theta2_plot(theta2: OnOffHistogram, cut: float) -> Figure:
+    figure, axes = panel("θ² (deg²)", "Events per bin")
+    label = "Off, scaled by α" if theta2.background.any() else "Off: no events"
+    axes.stairs(theta2.background, theta2.edges, fill=True, color=VERMILION, alpha=0.45, label=label)
+    axes.errorbar(centres(theta2.edges), theta2.on, np.sqrt(theta2.on), fmt="o", color=BLUE, label="On")
+    axes.axvline(cut, color=GREY, linestyle="--", linewidth=1, label="θ² cut")
+    axes.set_xlim(0, theta2.edges[-1])
+    axes.set_ylim(0, max(axes.get_ylim()[1], 1))
+    axes.legend()
+    return figure
+
+
+def map_plot(sky_map: SkyMap, sky: Field) -> Figure:
+    assert sky.target is not None
+    figure, axes = panel("East of the target (deg)", "North of the target (deg)", height=3.7)
+    low, high = sky_map.edges[[0, -1]]
+    # A fixed scale, so that a bright source cannot hide what else is in the field.
+    image = axes.imshow(
+        sky_map.significance.T,
+        origin="lower",
+        extent=(low, high, low, high),
+        cmap=colormaps[DIVERGING].with_extremes(bad="#e4e4e4", over="black"),
+        norm=TwoSlopeNorm(0, -2 * DETECTION, 2 * DETECTION),
+        interpolation="none",
+    )
+    for mask in sky.exclusions:
+        x, y = to_plane(*sky.target, mask.ra, mask.dec)
+        axes.add_patch(Circle((float(x), float(y)), mask.radius, fill=False, linestyle="--", linewidth=0.8))
+    axes.set(xlim=(high, low), ylim=(low, high))
+    figure.colorbar(image, label="Significance (σ)", extend="max", shrink=0.85)
+    return figure
+
+
+def significance_plot(sky_map: SkyMap) -> Figure:
+    figure, axes = panel("Significance (σ)", "Map pixels per bin")
+    edges = np.linspace(-8, 12, 61)
+    away = sky_map.away_from_sources
+    everywhere = sky_map.significance[np.isfinite(sky_map.significance)]
+    all_counts, away_counts = (np.histogram(np.clip(v, edges[0], edges[-1]), edges)[0] for v in (everywhere, away))
+    axes.stairs(away_counts, edges, fill=True, color=BLUE, alpha=0.55, label="Away from sources")
+    axes.stairs(all_counts, edges, color=GREY, label="Whole map")
+    x = np.linspace(-6, 6, 121)
+    expected = len(away) * np.diff(edges)[0] * np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    axes.plot(x, expected, color=VERMILION, linestyle="--", label="Unit Gaussian")
+    axes.set_ylim(0.5, 3 * max(all_counts.max(), 1))
+    axes.set_yscale("log")
+    axes.legend(loc="upper right")
+    return figure
+
+
+def excess_and_background_plot(counts: OnOffHistogram, x_label: str, cuts: list[float | None]) -> Figure:
+    """Each scaled to a sum of one, if it has the events for it."""
+    figure, axes = panel(x_label, "Share of the events per bin")
+    if (total := counts.field.sum()) > 0:
+        label = f"Background ({total:,.0f} events)"
+        axes.stairs(counts.field / total, counts.edges, fill=True, color=VERMILION, alpha=0.45, label=label)
+    if (total := counts.excess.sum()) > 2 * np.sqrt((counts.excess_error**2).sum()):
+        share, error = counts.excess / total, counts.excess_error / total
+        axes.errorbar(centres(counts.edges), share, error, fmt="o", color=BLUE, label=f"Excess ({total:,.0f} events)")
+    else:
+        axes.plot([], [], " ", label="No excess above 2σ to draw")
+    for i, cut in enumerate(cut for cut in cuts if cut is not None):
+        axes.axvline(cut, color=GREY, linestyle="--", linewidth=1, label=None if i else "Cut")
+    axes.set_xlim(*counts.edges[[0, -1]])
+    axes.set_ylim(top=1.35 * axes.get_ylim()[1])
+    axes.legend(loc="upper center", frameon=True, edgecolor="none", framealpha=0.9)
+    return figure

@@ -1,0 +1,71 @@
+"""From the shower's six parameters to the six on which one image depends.
+
+These local parameters are: the image's shift along its axis and across it (deg), its turn about the source (rad),
+the impact on the grid's scale (m), ln E and the depth.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from modelcli.kernel import clamp, hot, inlined
+from modelcli.reco.fit.workspace import CORE_X, CORE_Y, DEPTH, LOG_ENERGY, N_SHOWER, SOURCE_X, SOURCE_Y
+from modelcli.templates.block import N_LOCAL
+from modelcli.templates.interpolate import Placement
+
+IMPACT = 3  # among the local parameters
+RADIAN = math.pi / 180
+ROUND_WITHIN = 5.0  # m
+EMISSION_HEIGHT = 8500.0  # m above the site, of a vertical shower's light
+
+
+@inlined
+def offset_to_axis(image: Any, shower: np.ndarray) -> tuple[float, float]:
+    """From the telescope to the shower's axis, across the pointing, in m."""
+    lever = image.z * RADIAN
+    return shower[CORE_X] + shower[SOURCE_X] * lever - image.x, shower[CORE_Y] + shower[SOURCE_Y] * lever - image.y
+
+
+@inlined
+def cos_zenith_of(axes: np.ndarray, shower: np.ndarray) -> float:
+    x, y = shower[SOURCE_X] * RADIAN, shower[SOURCE_Y] * RADIAN
+    return clamp((axes[2, 2] + x * axes[0, 2] + y * axes[1, 2]) / math.sqrt(1 + x * x + y * y), 0.05, 1.0)
+
+
+@inlined
+def emission_distance(cos_zenith: float) -> float:
+    """The usual distance to a shower's light, in m. An inclined shower peaks higher, by the air's scale height."""
+    return (EMISSION_HEIGHT - 7000 * math.log(cos_zenith)) / cos_zenith
+
+
+@inlined
+def nearness(image: Any, axes: np.ndarray, shower: np.ndarray, cos_zenith: float) -> float:
+    """How much nearer the light is to this telescope than in a template, whose axis passes it at the site's height."""
+    dx, dy = offset_to_axis(image, shower)
+    height = (image.x + dx) * axes[0, 2] + (image.y + dy) * axes[1, 2] + image.z * axes[2, 2]
+    return 1 / clamp(1 - height / cos_zenith / emission_distance(cos_zenith), 0.7, 1.3)
+
+
+@hot
+def place_image(image: Any, shower: np.ndarray, chain: np.ndarray) -> Placement:
+    """Place an image, and fill `chain` with the local parameters' derivatives by the shower's."""
+    dx, dy = offset_to_axis(image, shower)
+    dx += 1e-6 if dx == 0 else 0.0
+    distance = math.hypot(dx, dy)
+    cos, sin = dx / distance, dy / distance
+    for a in range(N_LOCAL):
+        for j in range(N_SHOWER):
+            chain[a, j] = 0.0
+    chain[0, SOURCE_X], chain[0, SOURCE_Y], chain[1, SOURCE_X], chain[1, SOURCE_Y] = cos, sin, -sin, cos
+    # Right at a telescope the image is round and its turn means nothing; the true derivative would trap the fit there.
+    chain[2, CORE_X], chain[2, CORE_Y] = -sin / max(distance, ROUND_WITHIN), cos / max(distance, ROUND_WITHIN)
+    chain[3, CORE_X], chain[3, CORE_Y] = cos * image.impact_scale, sin * image.impact_scale
+    for a in range(2, 4):
+        chain[a, SOURCE_X], chain[a, SOURCE_Y] = (
+            chain[a, CORE_X] * image.z * RADIAN,
+            chain[a, CORE_Y] * image.z * RADIAN,
+        )
+    chain[4, LOG_ENERGY] = chain[5, DEPTH] = 1.0
+    impact, log_energy = distance * image.impact_scale, shower[LOG_ENERGY] + image.energy_shift
+    return Placement(shower[SOURCE_X], shower[SOURCE_Y], cos, sin, impact, log_energy, shower[DEPTH], image.log_scale)

@@ -1,0 +1,91 @@
+"""Levenberg-Marquardt (paper, 3.5), with the Fisher information for the matrix of second derivatives."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from modelcli.kernel import hot
+from modelcli.reco.fit.objective import Objective, evaluate
+from modelcli.reco.fit.workspace import N_SHOWER, NOW, TRIAL, Workspace
+
+# The longest step in each parameter: deg, deg, m, m, ln E, radiation lengths.
+MAX_STEP = np.array([0.4, 0.4, 100.0, 100.0, 0.7, 2.0])
+MAX_STALLS = 4
+MAX_STRETCH = 3.0
+
+
+class Controls(NamedTuple):
+    max_iterations: int  # 0 only evaluates the start
+    tolerance: float
+    held: np.ndarray  # bool for each of the shower's parameters; only calibrations hold any
+
+
+@hot
+def copy_row(source: np.ndarray, target: np.ndarray) -> None:
+    for j in range(min(len(source), len(target))):
+        target[j] = source[j]
+
+
+@hot
+def solve(system: np.ndarray, damping: float, held: np.ndarray, solved: np.ndarray) -> float:
+    """Fill `solved` by Gauss-Jordan elimination, and return the gain that the step promises; NaN if there is none."""
+    for j in range(N_SHOWER):
+        for k in range(solved.shape[1]):
+            solved[j, k] = system[j, k] if k <= N_SHOWER else 1.0 * (k == N_SHOWER + 1 + j)
+        solved[j, j] = 1e30 if held[j] else system[j, j] * (1 + damping) + 1e-6 / MAX_STEP[j] ** 2
+    gain = 0.0
+    for on in range(N_SHOWER):
+        pivot = solved[on, on]
+        for k in range(on, solved.shape[1]):
+            solved[on, k] /= pivot
+        gain += pivot * solved[on, N_SHOWER] ** 2 if pivot > 0 else math.nan
+        for j in range(N_SHOWER):
+            factor = solved[j, on] if j != on else 0.0
+            for k in range(on, solved.shape[1]):
+                solved[j, k] -= factor * solved[on, k]
+    return gain
+
+
+@hot
+def minimise(
+    work: Workspace, n_images: int, objective: Objective, whole: bool, controls: Controls
+) -> tuple[float, int, bool]:
+    """Move NOW to a minimum. Returns the objective, the number of evaluations and whether it converged.
+
+    After a fit of the `whole` cameras, the pixels hold the model at the result.
+    """
+    now, trial, solved = work.points[NOW], work.points[TRIAL], work.solved
+    value = evaluate(work, n_images, objective, NOW, whole, True)
+    evaluations, damping, stretch, converged, at_trial = 1, 0.0, 1.0, controls.max_iterations == 0, False
+    stalls = 0
+    while evaluations <= controls.max_iterations and not converged:
+        # Only the undamped step tells how far the minimum is: damping hides the long valleys of distant showers.
+        remaining = solve(work.systems[NOW], 0.0, controls.held, solved)
+        converged = remaining < controls.tolerance
+        if converged or not remaining >= 0:
+            break
+        promised = solve(work.systems[NOW], damping, controls.held, solved) if damping else remaining
+        length = stretch
+        for j in range(N_SHOWER):
+            length = min(length, MAX_STEP[j] / (abs(solved[j, N_SHOWER]) + 1e-30))
+        for j in range(N_SHOWER):
+            trial[j] = now[j] - length * solved[j, N_SHOWER]
+        gained = value - evaluate(work, n_images, objective, TRIAL, whole, False)
+        evaluations, at_trial = evaluations + 1, not gained > 0
+        # Interpolation leaves small kinks, where the gradient never vanishes but no step gains.
+        stalls = 0 if gained >= controls.tolerance else stalls + 1
+        converged = stalls >= (MAX_STALLS if remaining > 3 * controls.tolerance else 1)
+        if gained > 0:
+            value -= gained
+            copy_row(trial, now)
+            for j in range(N_SHOWER):
+                copy_row(work.systems[TRIAL, j], work.systems[NOW, j])
+        # Where the model fits badly, as for hadrons, the information misjudges the curvature. The parabola through
+        # the two values says by how much, and the next step is stretched to match.
+        curvature = (2 * length - gained / promised) / length**2
+        stretch = 1 / min(max(curvature, 1 / MAX_STRETCH), MAX_STRETCH) if gained > 0 else min(length, 1.0) * 0.5
+        damping = (damping / 8 if damping > 0.002 else 0.0) if gained > 0 else max(10 * damping, 0.002)
+    if at_trial and whole:
+        evaluate(work, n_images, objective, NOW, whole, False)
+    return value, evaluations, converged

@@ -1,1 +1,0 @@
-"""From a batch of images to rows of results."""

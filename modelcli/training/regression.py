@@ -1,0 +1,28 @@
+"""Linear quantile regression."""
+
+import numpy as np
+
+from modelcli.reco.goodness import Scaling
+
+RIDGE = 3.0  # events' worth of pull toward zero on each coefficient but the first, the constant
+
+
+def fit_quantile(predictors: np.ndarray, values: np.ndarray, quantile: float) -> np.ndarray:
+    """The coefficients of the plane below which that share of the values lies, by reweighted least squares."""
+    scale = np.median(np.abs(values - np.median(values))) + 1e-12
+    ridge, weight = (
+        np.diag([0.0] + [RIDGE * 0.1 / scale] * (predictors.shape[1] - 1)),
+        np.full(len(values), 0.5 / scale),
+    )
+    for _ in range(60):
+        pull = predictors.T @ (weight * values + quantile - 0.5)
+        coefficients = np.linalg.solve((predictors.T * weight) @ predictors + ridge, pull)
+        weight = 0.5 / (np.abs(values - predictors @ coefficients) + 0.02 * scale)
+    return coefficients
+
+
+def fit_scaling(conditions: np.ndarray, values: np.ndarray, quantile: float) -> Scaling:
+    """Centre on a quantile. The spread is the σ of a normal distribution with the same median deviation."""
+    distance = np.abs(values - conditions @ fit_quantile(conditions, values, 0.5))
+    log_spread = fit_quantile(conditions, np.log(distance / 0.6745 + 1e-9), 0.5)
+    return Scaling(fit_quantile(conditions, values, quantile), log_spread)

@@ -1,0 +1,103 @@
+"""An event that cannot be fitted gets a status and NaN, and harms no other."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from modelcli.config.settings import FitSettings
+from modelcli.status import Status
+from tests import drawn
+
+TRUTH = np.array([[70.3, 180.5, 30.0, -20.0, 1.0, 1.0], [69.8, 179.0, -40.0, 50.0, 2.0, 2.0]])
+NOISE = np.random.default_rng(0).normal(size=(4, 960))
+FIRST = np.arange(4) == 0
+
+
+@pytest.fixture(scope="module", params=drawn.MODELS)
+def model(request, work):
+    return drawn.MODELS[request.param](work)
+
+
+@pytest.fixture(scope="module")
+def neighbours(model):
+    return drawn.draw(model, drawn.hess(), TRUTH)
+
+
+def status_between(model, neighbours, images, present=True, pointing=drawn.POINTING):
+    """The status of an event that fails between two that do not."""
+    three, flags = np.stack([neighbours[0], images, neighbours[1]]), np.ones((3, 4), bool)
+    flags[1] = present
+    found = drawn.reconstruct(
+        model, drawn.hess(), three, present=flags, pointing=[drawn.POINTING, pointing, drawn.POINTING]
+    )
+    alone, failed = drawn.reconstruct(model, drawn.hess(), neighbours), np.array([False, True, False])
+    assert not alone["status"].any()
+    for name, values in found.items():
+        mine = failed.repeat(flags.sum(axis=1)) if name.startswith("tel_") else failed
+        np.testing.assert_array_equal(values[~mine], alone[name], err_msg=name)
+        assert name in drawn.COUNTS or np.isnan(values[mine]).all(), name
+    return found["status"][1]
+
+
+def test_a_single_telescope_or_none(model, neighbours):
+    for present in (FIRST, False):
+        assert status_between(model, neighbours, neighbours[0], present) == Status.TOO_FEW_TELESCOPES
+
+
+def test_all_cameras_but_one_dead(model, neighbours):
+    images = np.where(FIRST[:, None], neighbours[0], np.nan)
+    assert status_between(model, neighbours, images) == Status.TOO_FEW_TELESCOPES
+
+
+def test_one_dead_camera_of_four_is_as_if_absent(model, neighbours):
+    found = drawn.reconstruct(model, drawn.hess(), np.where(FIRST[:, None], np.nan, neighbours))
+    dead = np.tile(FIRST, 2)
+    assert np.isnan(found["tel_amplitude"][dead]).all()
+    assert found["n_tels"].tolist() == [3, 3]
+    found = {name: values[~dead] if name.startswith("tel_") else values for name, values in found.items()}
+    drawn.assert_identical(found, drawn.reconstruct(model, drawn.hess(), neighbours, present=~FIRST))
+
+
+def test_pure_noise_blank_cameras_or_a_single_image(model, neighbours):
+    for images in (NOISE, 0 * NOISE, np.where(FIRST[:, None], neighbours[0], NOISE)):
+        assert status_between(model, neighbours, images) == Status.NO_IMAGE
+
+
+@pytest.mark.parametrize("pointing", [(np.nan, 180.0), (70.0, np.inf), (-5.0, 180.0)], ids=str)
+def test_no_pointing(model, neighbours, pointing):
+    assert status_between(model, neighbours, neighbours[0], pointing=pointing) == Status.NO_POINTING
+
+
+@pytest.mark.parametrize("alt", [22.0, 5.0])
+def test_beyond_the_grid_in_zenith(model, neighbours, alt):
+    assert status_between(model, neighbours, neighbours[0], pointing=(alt, 180.0)) == Status.ZENITH_BEYOND_GRID
+
+
+@pytest.mark.parametrize("energy", [0.2, 12.0])
+def test_beyond_the_grid_in_energy(model, neighbours, energy):
+    narrow = drawn.cropped(model, energy=slice(4, 8))
+    assert narrow.banks[0].grid.energy[[0, -1]] == pytest.approx([0.57, 5.2], rel=0.02)
+    (images,) = drawn.draw(model, drawn.hess(), np.array([[70.0, 180.0, 10.0, 20.0, energy, 1.0]]))
+    assert status_between(narrow, neighbours, images) == Status.ENERGY_BEYOND_GRID
+
+
+def test_beyond_the_grid_in_impact(model, neighbours):
+    narrow = drawn.cropped(model, impact=slice(np.searchsorted(model.banks[0].grid.impact, 200)))
+    (images,) = drawn.draw(model, drawn.hess(), np.array([[70.0, 180.0, 230.0, 200.0, 8.0, 1.0]]))
+    assert status_between(narrow, neighbours, images) == Status.IMPACT_BEYOND_GRID
+
+
+def test_a_fit_that_runs_out_of_iterations(model, neighbours):
+    hurried = dataclasses.replace(model, fit_settings=FitSettings(max_iterations=1, tolerance=1e-9))
+    result = drawn.reconstruct(hurried, drawn.hess(), neighbours)
+    assert (result["status"] == Status.NOT_CONVERGED).all()
+    assert all(np.isnan(values).all() for name, values in result.items() if name not in drawn.COUNTS)
+
+
+@pytest.mark.parametrize("depth", [-1.2, 8.0])
+def test_the_depth_alone_is_extrapolated(work, depth):
+    model, truth = drawn.paper_model(work), drawn.showers(40, energy=(3.0, 6.0))
+    truth[:, 5] = depth
+    result = drawn.reconstruct(model, drawn.hess(), drawn.draw(model, drawn.hess(), truth))
+    assert np.median(result["first_depth"]) == pytest.approx(depth, abs=0.1)

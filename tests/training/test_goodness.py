@@ -1,0 +1,51 @@
+"""calib-goodness on one half of the example run of CORSIKA gamma rays, judged on the other."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from modelcli.instrument.sphere import separation
+from modelcli.reco.model import from_tables
+from modelcli.reco.pedestal_correction import PedestalTable
+from modelcli.reco.reconstructor import Reconstructor
+from modelcli.training import calibrate_goodness as goodness
+from modelcli.training.calibrate_goodness import calibrate_goodness
+from tests import drawn
+
+
+@pytest.fixture
+def model(work, monkeypatch):
+    model = drawn.learned_model(work)
+    monkeypatch.setattr(goodness, "pedestal_table", lambda *_: from_tables(PedestalTable, "pedestal", model.goodness))
+    return model
+
+
+def test_the_cut_and_the_errors_mean_what_they_say_on_other_events(model):
+    header, events = drawn.simulated()
+    first, second = drawn.part_of(events, 0, len(events) // 2), drawn.part_of(events, len(events) // 2, len(events))
+    tables = calibrate_goodness(model, [drawn.MemoryRun(header, first)], {})
+    assert tables["calibrated"] == 1
+    result = Reconstructor(dataclasses.replace(model, goodness=tables), header).reconstruct(second)
+    well_imaged = (result["tel_amplitude"] >= 60) & (result["tel_nominal_distance"] <= 2)
+    shaped, truth = np.add.reduceat(well_imaged * 1, second.first_image[:-1]) >= 2, second.truth
+    kept, low = (
+        shaped & (result["shower_goodness"] <= 0.6),
+        truth["true_energy"] < np.median(truth["true_energy"][shaped]),
+    )
+    for half in (low, ~low):
+        assert kept[shaped & half].mean() == pytest.approx(0.7, abs=0.1)
+    miss = separation(result["az"], result["alt"], truth["true_az"], truth["true_alt"])
+    assert np.mean((miss < 1.51 * result["direction_error"])[kept]) == pytest.approx(0.68, abs=0.08)
+    miss = np.abs(np.log(result["energy"] / truth["true_energy"]))
+    assert np.mean((miss < result["log_energy_error"])[kept]) == pytest.approx(0.68, abs=0.08)
+    assert np.isnan(result["gammaness"]).all()
+
+
+def test_too_few_gamma_rays_leave_another_instrument_uncalibrated_and_say_so(model, caplog):
+    other = dataclasses.replace(model, instrument=dataclasses.replace(model.instrument, name="other"))
+    (header, events), shipped = drawn.simulated(), {k: v for k, v in model.goodness.items() if k.startswith("learned_")}
+    tables = calibrate_goodness(other, [drawn.MemoryRun(header, drawn.part_of(events, 0, 30))], shipped)
+    assert tables["calibrated"] == 0
+    assert "simulated gamma rays pass the shape cuts" in caplog.text
+    drawn.assert_identical({name: tables[name] for name in shipped}, shipped)
