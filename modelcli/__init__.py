@@ -6,7 +6,7 @@ The names in `__all__` are the public API, which docs/api.md describes. All else
 import importlib
 from typing import Any
 
-__version__ = "0.1.1"
+__version__ = "0.2.0"
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {

@@ -14,3 +14,5 @@ class Status(IntEnum):
     ENERGY_BEYOND_GRID = 7
     OUTSIDE_FIELD = 8  # the direction ran far outside the cameras
     NO_POINTING = 9  # the pointing is not a finite direction above the horizon
+    NOT_A_SHOWER = 10  # a pedestal, flat-field or other calibration event
+    BAD_TIME = 11  # the time stamp cannot be right, so the event has no place in the sky or the live time

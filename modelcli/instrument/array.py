@@ -5,6 +5,8 @@ from typing import Literal
 
 import numpy as np
 
+from modelcli.instrument.description import Atmosphere
+
 
 def area_of_pixel(pitch: float, shape: str) -> float:
     return pitch**2 * (3**0.5 / 2 if shape == "hexagon" else 1.0)
@@ -52,3 +54,5 @@ class Array:
 
     site: Site
     telescopes: tuple[Telescope, ...]
+    atmosphere: Atmosphere | None = None  # where the file states one, as simulations do
+    geomagnetic_field: tuple[float, float] | None = None  # µT toward north and up, likewise

@@ -22,6 +22,8 @@ class Pedestal:
     sigma_p: np.ndarray  # p.e.; float32
     nsb: np.ndarray  # MHz, NaN if not known; float32
     broken: np.ndarray  # bool
+    # In zero-suppressed images, the stored charge (p.e.) of a pixel that was dropped. NaN if the images are whole.
+    dropped: float = np.nan
 
 
 def period_at(starts: Sequence[float], time: ArrayLike) -> np.ndarray:
@@ -72,6 +74,9 @@ class EventBatch:
     telescope: np.ndarray  # int64, for each image its telescope's index in the array (not its id)
     charge: np.ndarray  # p.e., float32: the images, one after the other; NaN marks a pixel broken in this event
     truth: dict[str, np.ndarray] = field(default_factory=dict)  # the `true_*` columns; never given to the fit
+    peak_time: np.ndarray | None = None  # ns, float32, beside `charge`; each camera has its own zero; NaN if not known
+    image_pointing: np.ndarray | None = None  # (image, 2): altitude and azimuth in deg, if the telescopes' differ
+    status: np.ndarray | None = None  # int32: GOOD, or the `Status` for which an event is not to be fitted
 
     def __len__(self) -> int:
         return len(self.event_id)

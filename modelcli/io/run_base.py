@@ -11,7 +11,6 @@ from typing import Self
 import numpy as np
 
 from modelcli.errors import InputError
-from modelcli.instrument.array import Array
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.io.run_checks import Fault, checked_batch, checked_header
 
@@ -106,4 +105,4 @@ def with_efficiency(header: RunHeader, efficiency: float) -> RunHeader:
     if kept:
         notes.append(f"telescopes {', '.join(kept)} keep the optical efficiency that the file states")
     changed = tuple(replace(t, optical_efficiency=efficiency) if t.optical_efficiency == 1 else t for t in telescopes)
-    return replace(header, array=Array(header.array.site, changed), notes=(*header.notes, *notes))
+    return replace(header, array=replace(header.array, telescopes=changed), notes=(*header.notes, *notes))

@@ -106,6 +106,7 @@ class Fitter:
             Status.ZENITH_BEYOND_GRID
         )
         fits.status[~(np.isfinite(events.axes).all(axis=(1, 2)) & (zenith < 90))] = Status.NO_POINTING
+        fits.status[:] = np.where(events.status == Status.GOOD, fits.status, events.status)
         usable = np.flatnonzero(fits.status == Status.GOOD)
         pairs, work, spent = zenith_pairs(model.banks[0].grid, zenith[usable]), workspace_for(self.cameras, events), 0.0
         for pair in np.unique(pairs, axis=0):

@@ -102,7 +102,9 @@ class Reconstructor:
         """The model's p.e. in each image of one event, for the shower in `row`; NaN in broken pixels."""
         events = self._fitter.pack(dataclasses.replace(batch, truth={}))
         first, last = events.first_image[event_index : event_index + 2]
-        events = events._replace(axes=events.axes[[event_index]], first_image=np.array([first, last]))
+        events = events._replace(
+            axes=events.axes[[event_index]], status=events.status[[event_index]], first_image=np.array([first, last])
+        )
         ground = np.array([[row[name] for name in ("alt", "az", "core_x", "core_y")]], float)
         start = [*from_ground(events.axes, ground)[0], np.log(row["energy"]), row["first_depth"]]
         fits = self._fitter.fit(events, np.array([start]), held=tuple(range(N_SHOWER)), keep_above=-1.0)

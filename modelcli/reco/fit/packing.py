@@ -32,6 +32,7 @@ class Events(NamedTuple):
     """A batch without its truth."""
 
     axes: np.ndarray  # (event, 3, 3): the pointing's frame
+    status: np.ndarray  # GOOD, unless the reader has set the event aside
     first_image: np.ndarray
     telescope: np.ndarray  # for each image
     first_charge: np.ndarray
@@ -106,4 +107,5 @@ def pack_events(batch: EventBatch, cameras: Cameras, pedestals: tuple[tuple[Pede
     with np.errstate(invalid="ignore"):
         axes = pointing_axes(np.asarray(batch.pointing_alt, float), np.asarray(batch.pointing_az, float))
     charge = np.require(batch.charge, np.float32, ["C", "W"])
-    return Events(axes, first_image, telescope, first_charge, first_pedestal, charge, offset, noise, nsb, kind)
+    status = np.zeros(len(batch), np.int32) if batch.status is None else np.array(batch.status, np.int32)
+    return Events(axes, status, first_image, telescope, first_charge, first_pedestal, charge, offset, noise, nsb, kind)
