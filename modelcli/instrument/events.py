@@ -59,6 +59,8 @@ class RunHeader:
     target_dec: float = np.nan
     simulation: Simulation | None = None
     notes: tuple[str, ...] = ()  # what the reader had to assume or measure, for the log and the output
+    # The (start, stop) of each good time interval, in Unix seconds, in order. Empty stands for time_start to time_stop.
+    good_times: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

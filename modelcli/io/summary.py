@@ -39,6 +39,7 @@ class RunSummary:
     target_dec: float
     simulation: Simulation | None
     telescopes: tuple[TelescopeSummary, ...]
+    good_times: tuple[tuple[float, float], ...] = ()  # as in `RunHeader`
 
     @classmethod
     def of(cls, run: RunHeader) -> "RunSummary":
@@ -52,6 +53,7 @@ class RunSummary:
             target_dec=run.target_dec,
             simulation=run.simulation,
             telescopes=tuple(_summarise(*pair, run) for pair in zip(run.array.telescopes, run.pedestals, strict=True)),
+            good_times=tuple((float(start), float(stop)) for start, stop in run.good_times),
         )
 
     def to_plain(self) -> dict[str, Any]:
@@ -64,6 +66,7 @@ class RunSummary:
             "site": Site(**_with_nan(plain["site"])),
             "simulation": Simulation(**_with_nan(plain["simulation"])) if plain["simulation"] else None,
             "telescopes": tuple(TelescopeSummary(**_with_nan(telescope)) for telescope in plain["telescopes"]),
+            "good_times": tuple((start, stop) for start, stop in plain.get("good_times", ())),
         }
         return cls(**(_with_nan(plain) | parts))
 
