@@ -130,9 +130,10 @@ def _selected(
     constants |= {"gammaness": 0.5, "direction_error": PSF, "log_energy_error": 2 * ENERGY_SPREAD}
     events |= {key: np.full(n, value) for key, value in constants.items()}
     events |= {"event_id": np.arange(n), "tel_amplitude": np.full(2 * n, 500.0), "tel_nominal_distance": np.ones(2 * n)}
+    events["tel_id"] = np.tile([1, 2], n)
     if edit:
         edit(events)
-    telescopes = tuple(TelescopeSummary(i, 0, 0, 0, 1, 1000 * i, broken, nsb, 1.0) for i in (1, 2))
+    telescopes = tuple(TelescopeSummary(i, 0, 0, 0, 1, 1000 * i, broken, nsb, 1.0, "small", 2.5) for i in (1, 2))
     path = folder / f"{name or run.run_id}.reco.root"
     with write_results(path, Header("reco", notes=notes), dataclasses.replace(run, telescopes=telescopes)) as writer:
         writer.append(events)

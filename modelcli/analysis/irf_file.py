@@ -12,6 +12,7 @@ from astropy.io import fits
 from modelcli import __version__
 from modelcli.analysis.coverage import Coverage
 from modelcli.analysis.selected_run import SelectedRun
+from modelcli.analysis.statistics import log_centres
 from modelcli.io.gadf.fits_file import fits_text, open_fits
 from modelcli.io.header import Header
 
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from modelcli.analysis.responses import GammaResponse
     from modelcli.analysis.sensitivity import ProtonResponse
 
+_RAD_MAX_ENERGIES = (1e-4, 1e4)  # TeV
+_RAD_MAX_BINS = 320  # gammapy takes each bin's value as it stands, so the steps must be small
 _COVERAGE_CARDS = {"ZEN": "deg, simulated zenith angle", "OFF": "deg, simulated offset", "E": "TeV, simulated energy"}
 
 
@@ -37,14 +40,21 @@ def instrument_cards(run: SelectedRun, calibrated: bool) -> dict[str, Any]:
     return {"ORIGIN": "modelana", "TELESCOP": name, "INSTRUME": name, "CALIBRAT": calibration}
 
 
+def rad_max_table(run: SelectedRun) -> np.ndarray:
+    """The radius of the θ² cut (deg) in bins that divide `_RAD_MAX_ENERGIES` evenly in ln E."""
+    # Two bins at the least, since gammapy cannot cut events with a table of one value.
+    edges = np.geomspace(*_RAD_MAX_ENERGIES, 1 + (_RAD_MAX_BINS if run.theta2_varies else 2))
+    return np.sqrt(run.theta2_limit(np.clip(log_centres(edges), *run.energy_range)))
+
+
 def response_hdus(
     gamma: "GammaResponse",
     protons: "ProtonResponse | None",
-    rad_max: float | None,
+    rad_max: np.ndarray | None,
     version: int,
     cards: Mapping[str, Any],
 ) -> list[Any]:
-    """One set. It is point-like if it has a `rad_max`, in degrees."""
+    """One set. It is point-like if it has a `rad_max`, from `rad_max_table`."""
     from pyirf import io as gadf  # slow to import, and `export` only reads
 
     from modelcli.analysis.responses import MIGRATION_EDGES, PSF_EDGES
@@ -63,11 +73,10 @@ def response_hdus(
         for hdu in hdus:
             hdu.data["THETA_LO"][0] = hdu.data["THETA_HI"][0] = nodes
     if rad_max is not None:
-        for hdu in hdus:
-            hdu.header["RAD_MAX"] = (rad_max, "deg")
-        # Two bins each way, since gammapy cannot cut events with a table of one value.
-        everywhere = [1e-4, 1, 1e4] * u.TeV, [0, 5, 10] * u.deg
-        hdus.append(gadf.create_rad_max_hdu(np.full((2, 2), rad_max) * u.deg, *everywhere))
+        for hdu in hdus if np.ptp(rad_max) == 0 else ():
+            hdu.header["RAD_MAX"] = (float(rad_max[0]), "deg")
+        everywhere = np.geomspace(*_RAD_MAX_ENERGIES, len(rad_max) + 1) * u.TeV, [0, 5, 10] * u.deg
+        hdus.append(gadf.create_rad_max_hdu(np.column_stack([rad_max, rad_max]) * u.deg, *everywhere))
     if protons:
         edges = protons.energy_edges * u.TeV, protons.offset_edges * u.deg
         hdus.append(gadf.create_background_2d_hdu(protons.rate, *edges, extname="BKG"))
@@ -88,8 +97,9 @@ def read_irf(path: Path) -> IrfFile:
     sets: dict[int, list[Any]] = {}
     with open_fits(path, "irf") as (header, hdus):
         for hdu in hdus:
-            # A data store carries RAD_MAX as the keyword alone: only then does gammapy take circles and points alike.
-            if hdu.header.get("HDUCLAS1") == "RESPONSE" and hdu.name != "RAD_MAX":
+            # A fixed RAD_MAX goes on as the keyword alone: only then does gammapy take circles and points alike.
+            is_fixed_cut = hdu.name == "RAD_MAX" and np.ptp(hdu.data["RAD_MAX"]) == 0
+            if hdu.header.get("HDUCLAS1") == "RESPONSE" and not is_fixed_cut:
                 sets.setdefault(hdu.ver, []).append(hdu.copy())
     coverages = [
         Coverage(*((first.header[f"{name}_MIN"], first.header[f"{name}_MAX"]) for name in _COVERAGE_CARDS))

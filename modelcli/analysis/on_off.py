@@ -85,7 +85,10 @@ def off_regions(sky: Field, pointing: Pointing, radius: float, settings: Science
 
 
 def measure_excess(sky: Field, settings: ScienceSettings) -> Excess:
-    """Count each run's events within its θ² cut of the target and of the reflected regions."""
+    """Count each run's events within its θ² cut of the target and of the reflected regions.
+
+    Where the cut follows the energy, the regions are laid out for its widest, so one alpha holds at every energy.
+    """
     if sky.target is None:
         reason = "the run names no target: give --target RA DEC"
         return Excess(None, [RunExcess(run, p, None, reason) for run in sky.runs for p in run.pointings or [None]])
@@ -101,9 +104,10 @@ def measure_excess(sky: Field, settings: ScienceSettings) -> Excess:
                 rows.append(RunExcess(run, pointing, None, reason))
                 continue
             n_on = n_off = 0
-            for batch in run.observed(pointing, "events", ["ra", "dec"]):
-                n_on += int(on.contains(batch["ra"], batch["dec"]).sum())
-                n_off += int(off.contains(batch["ra"], batch["dec"]).sum())
+            for batch in run.observed(pointing, "events", ["ra", "dec", "energy"]):
+                limit = run.theta2_limit(batch["energy"])
+                n_on += int((on.theta2(batch["ra"], batch["dec"]) <= limit).sum())
+                n_off += int((off.theta2(batch["ra"], batch["dec"]) <= limit).sum())
                 near += count_near(sky.target, batch["ra"], batch["dec"])
             rows.append(RunExcess(run, pointing, OnOff(n_on, n_off, 1 / len(off), pointing.live_time)))
     counted = [row.counts for row in rows if row.counts]

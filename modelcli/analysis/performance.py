@@ -46,7 +46,7 @@ def measure_resolution(runs: Sequence[SelectedRun], energy_edges: np.ndarray) ->
         for batch in run.batches("events", [*_COLUMNS, *truth]):
             x, y = to_plane(batch["true_az"], batch["true_alt"], batch["az"], batch["alt"])
             theta, energy = np.hypot(x, y), batch["true_energy"]
-            on = theta**2 <= run.theta2_cut
+            on = theta**2 <= run.theta2_limit(batch["energy"])
             for name, miss, rows in (
                 ("theta", theta, np.isfinite(theta)),
                 ("energy", batch["energy"] / energy - 1, on),

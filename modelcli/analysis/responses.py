@@ -82,7 +82,8 @@ def gamma_response(runs: Sequence[SelectedRun], settings: ScienceSettings, point
     psf = np.zeros((*counts.shape, len(PSF_EDGES) - 1)) / u.sr
     for run in runs:
         for read in map(with_angles, run.batches("events", EVENT_COLUMNS)):
-            batch = take(read, read["theta"] ** 2 <= (run.theta2_cut if point_like else PSF_EDGES[-1] ** 2))
+            limit = run.theta2_limit(read["energy"]) if point_like else PSF_EDGES[-1] ** 2
+            batch = take(read, read["theta"] ** 2 <= limit)
             true_energy = batch["true_energy"].astype(float)
             migration = clipped(batch["energy"] / true_energy, centres(MIGRATION_EDGES))
             events = QTable(

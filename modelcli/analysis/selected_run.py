@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from modelcli.config.schema import Cuts, as_plain
 from modelcli.errors import InputError
 from modelcli.instrument.array import Site
 from modelcli.instrument.events import Simulation
 from modelcli.instrument.sphere import from_plane, mean_direction, separation, to_plane
+from modelcli.io.header import Header
 from modelcli.io.root.results import Columns, open_results, take
+from modelcli.reco.cuts import at_energy
 
 MAX_WANDER = 0.1  # deg: a pointing that strays further on the sky is not tracking
 _BATCH = 50_000
@@ -74,11 +77,26 @@ class SelectedRun:
         """Showers with truth that are laid out as a run on a target count as an observation."""
         return self.simulation is not None or (bool(self.particles) and self.target is None)
 
-    @property
-    def theta2_cut(self) -> float:
+    def theta2_limit(self, energy: np.ndarray) -> np.ndarray:
+        """The θ² cut (deg²) at each reconstructed energy (TeV)."""
         if self.cuts["max_theta2"] is None:
             raise InputError(f"{self.path}: was selected with no θ² cut; set cuts.max_theta2 and run `modelana select`")
-        return float(self.cuts["max_theta2"])
+        return at_energy(self.cuts["max_theta2"], energy)
+
+    @property
+    def theta2_varies(self) -> bool:
+        return np.ndim(self.cuts["max_theta2"]) > 0
+
+    @property
+    def theta2_cut(self) -> float:
+        """The widest θ² cut (deg²) at any energy that is kept: the size of the regions on the sky."""
+        nodes = np.array([energy for energy, _ in self.cuts["max_theta2"]] if self.theta2_varies else [])
+        return float(self.theta2_limit(np.clip([0.0, *nodes, np.inf], *self.energy_range)).max())
+
+    @property
+    def energy_range(self) -> tuple[float, float]:
+        """The reconstructed energies (TeV) that the cuts keep."""
+        return self.cuts.get("min_energy") or 0.0, self.cuts.get("max_energy") or np.inf
 
     @property
     def n_events(self) -> int:
@@ -112,7 +130,7 @@ def load_selected(path: Path) -> SelectedRun:
         instrument=str(results.extra["instrument"]),
         calibrated=bool(results.extra["calibrated"]),
         notes=results.header.notes,
-        cuts=dict(results.header.settings["cuts"]),
+        cuts=stored_cuts(results.header),
         cut_flow=tuple(results.cut_flow),
         tel_ids=tuple(telescope.tel_id for telescope in run.telescopes),
         broken=max((telescope.broken_pixels / telescope.n_pixels for telescope in run.telescopes), default=np.nan),
@@ -120,6 +138,11 @@ def load_selected(path: Path) -> SelectedRun:
         pointings=summarise_track(track, run.time_start, run.time_stop, run.live_time),
         batches=partial(_read_batches, path),
     )
+
+
+def stored_cuts(header: Header) -> dict[str, Any]:
+    """The cuts that a file was made with, as plain data. Those that its version did not know are null."""
+    return dict(as_plain(Cuts())) | dict(header.settings["cuts"])
 
 
 def _read_batches(path: Path, tree: str, columns: Sequence[str]) -> Iterator[Columns]:

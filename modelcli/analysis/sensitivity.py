@@ -57,12 +57,13 @@ def proton_response(
         rate += background_2d(events, edges * u.TeV, offset_edges * u.deg, 1 * u.s)
         n_protons += len(events)
         near = take(batch, (batch["offset"] >= inner) & (batch["offset"] < outer))
+        on_region = solid_angle(np.sqrt(gammas[0].theta2_limit(near["energy"])))
         n_near += np.histogram(near["energy"], edges)[0]
-        near_rate += np.histogram(near["energy"], edges, weights=near["rate"])[0]
+        near_rate += np.histogram(near["energy"], edges, weights=near["rate"] * on_region)[0]
 
     seconds = settings.sensitivity_hours * 3600
     ring_size = max(float(solid_angle(outer) - solid_angle(inner)), 1e-12)
-    background = seconds * near_rate * solid_angle(gammas[0].theta2_cut ** 0.5) / ring_size
+    background = seconds * near_rate / ring_size
     n_gammas, crab_rate = _crab(gammas, gamma, ring, edges)
     signal = seconds * crab_rate
     # No simulated proton in a bin means an unknown background, not an absent one.
@@ -102,7 +103,7 @@ def _crab(runs: Sequence[SelectedRun], gamma: GammaResponse, ring: int, edges: n
     for run in runs:
         for read in map(with_angles, run.batches("events", EVENT_COLUMNS)):
             in_ring = (read["true_offset"] >= inner) & (read["true_offset"] < outer)
-            batch = take(read, in_ring & (read["theta"] ** 2 <= run.theta2_cut))
+            batch = take(read, in_ring & (read["theta"] ** 2 <= run.theta2_limit(read["energy"])))
             flux = CRAB_HEGRA(batch["true_energy"] * u.TeV).to_value("m-2 s-1 TeV-1")
             density = gamma.thrown.density(batch["true_energy"], ring, gamma.offset_edges)
             sums[0] += np.histogram(batch["energy"], edges)[0]

@@ -22,6 +22,7 @@ selected = click.argument("selected", nargs=-1, required=True, type=options.FILE
 
 def warn_of_unused_cuts(config: "Config", selected: Sequence[Path]) -> None:
     """Whoever names a config here may expect its cuts, but those were applied by `select`."""
+    from modelcli.analysis.selected_run import stored_cuts
     from modelcli.config.schema import as_plain
     from modelcli.io.root.container import read_header
 
@@ -29,7 +30,7 @@ def warn_of_unused_cuts(config: "Config", selected: Sequence[Path]) -> None:
     if ctx.get_parameter_source("config_name") is click.core.ParameterSource.DEFAULT:
         return
     with contextlib.suppress(InputError):  # the stage reports a bad file
-        if read_header(selected[0], "selected").settings["cuts"] != as_plain(config.cuts):
+        if stored_cuts(read_header(selected[0], "selected")) != as_plain(config.cuts):
             log.warning(
                 "%s: was selected with other cuts than those of %s, which only `modelana select` applies",
                 selected[0],

@@ -52,12 +52,15 @@ def _all_keys(kind: Any, prefix: str = "") -> Iterator[str]:
 def _describe(kind: Any) -> str:
     """What a value of this type looks like in a file."""
     if len(_options(kind)) > 1:
-        return " or ".join(_describe(option) for option in _options(kind))
+        plainest_first = sorted(_options(kind), key=lambda option: _node_type(option) is not ScalarNode)
+        return " or ".join(map(_describe, plainest_first))
     if dataclasses.is_dataclass(kind):
         names = [field.name for field in dataclasses.fields(kind)]
         return f"a section with the keys {', '.join(names[:4])}{', ...' if len(names) > 4 else ''}"
     if get_origin(kind) is Literal:
         return " or ".join(map(str, get_args(kind)))
+    if get_origin(kind) is dict:
+        return "{name: value, ...}"
     if get_origin(kind) is tuple:
         items = get_args(kind)
         if items[-1] is not Ellipsis:
@@ -68,7 +71,7 @@ def _describe(kind: Any) -> str:
 
 
 def _node_type(kind: Any) -> type[Node]:
-    if dataclasses.is_dataclass(kind):
+    if dataclasses.is_dataclass(kind) or get_origin(kind) is dict:
         return MappingNode
     return SequenceNode if get_origin(kind) is tuple else ScalarNode
 
@@ -123,6 +126,9 @@ class _Converter:
         for option in options:
             if option is NoneType or not isinstance(node, _node_type(option)):
                 continue
+            if isinstance(node, MappingNode) and get_origin(option) is dict:
+                given = entries(self.path, node).items()
+                return {key: self.value(get_args(option)[1], item, f"{name}.{key}", None) for key, (_, item) in given}
             if isinstance(node, MappingNode):
                 return self.section(option, node, f"{name}.", base)
             value = self.items(option, node, name) if isinstance(node, SequenceNode) else self.scalar(option, node)

@@ -12,43 +12,56 @@ from modelcli.config.settings import FitSettings, LikelihoodSettings, TemplateSe
 BUILT_IN_INSTRUMENT = "hess1"
 
 Curve = tuple[tuple[float, float], ...]  # (energy in TeV, value), with ascending energies
+ByType = dict[str, float | None]  # a limit for each telescope type, by its name in the instrument
 
 
 @dataclass(frozen=True)
 class Cuts:
     """Which events count as gamma rays. A cut that is null is not applied."""
 
-    min_amplitude: float | None = None  # p.e. in one image
-    max_nominal_distance: float | None = None  # deg, from an image's centre to the camera's
-    min_telescopes: int | None = None  # images that pass the two cuts above
+    # The next three take a number, or one for each telescope type, as {name: value, ...}.
+    min_amplitude: float | ByType | None = None  # p.e. in one image
+    max_nominal_distance: float | ByType | None = None  # deg, from an image's centre to the camera's
+    max_nominal_share: float | ByType | None = field(default=None, kw_only=True)  # the same, over the camera's radius
+    min_telescopes: int | None = None  # images that pass the three cuts above
     min_null_goodness: float | None = None  # drops events that the night sky alone explains
     max_background_goodness: float | None = None  # of the pixels outside the shower
     min_first_depth: float | None = None  # radiation lengths
     max_first_depth: float | None = None  # radiation lengths
     max_shower_goodness: float | None = None  # of the pixels in and around the shower
-    # The next three take a number, or [energy in TeV, value] pairs: interpolated in ln E, and flat past the ends.
+    # The next four take a number, or [energy in TeV, value] pairs: interpolated in ln E, and flat past the ends.
     max_direction_error: float | Curve | None = None  # deg
     max_log_energy_error: float | Curve | None = None  # of ln E
     min_gammaness: float | Curve | None = None  # the classifier's output, from 0 to 1
-    max_theta2: float | None = None  # deg², to the target
+    max_theta2: float | Curve | None = None  # deg², to the target
+    min_energy: float | None = None  # TeV, reconstructed
+    max_energy: float | None = None  # TeV, reconstructed
 
     def __post_init__(self) -> None:
-        ranges.require_between("min_amplitude", self.min_amplitude, 0)
-        ranges.require_positive("max_nominal_distance", self.max_nominal_distance)
+        for value in _values("min_amplitude", self.min_amplitude):
+            ranges.require_between("min_amplitude", value, 0)
         ranges.require_between("min_telescopes", self.min_telescopes, 1, 1000)
-        ranges.require_positive("max_theta2", self.max_theta2)
-        low, high = self.min_first_depth, self.max_first_depth
-        if low is not None and high is not None and low >= high:
-            raise ValueError(f"min_first_depth ({low:g}) must be below max_first_depth ({high:g})")
-        for name in ("max_direction_error", "max_log_energy_error"):
+        for quantity in ("first_depth", "energy"):
+            low, high = getattr(self, f"min_{quantity}"), getattr(self, f"max_{quantity}")
+            if low is not None and high is not None and low >= high:
+                raise ValueError(f"min_{quantity} ({low:g}) must be below max_{quantity} ({high:g})")
+        ranges.require_between("min_energy", self.min_energy, 0)
+        for name in (
+            *("max_nominal_distance", "max_nominal_share"),
+            *("max_direction_error", "max_log_energy_error", "max_theta2", "max_energy"),
+        ):
             for value in _values(name, getattr(self, name)):
                 ranges.require_positive(name, value)
         for value in _values("min_gammaness", self.min_gammaness):
             ranges.require_between("min_gammaness", value, 0, 1)
 
 
-def _values(name: str, limit: float | Curve | None) -> list[float | None]:
+def _values(name: str, limit: float | Curve | ByType | None) -> list[float | None]:
     """The values that a limit takes, once its energies are checked."""
+    if isinstance(limit, dict):
+        if not limit:
+            raise ValueError(f"{name} names no telescope type; give {{name: value, ...}}, a number or null")
+        return list(limit.values())
     if not isinstance(limit, tuple):
         return [limit]
     if not limit:

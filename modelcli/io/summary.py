@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,12 @@ import numpy as np
 
 from modelcli.instrument.array import Site, Telescope
 from modelcli.instrument.events import Pedestal, RunHeader, Simulation
+from modelcli.reco.cuts import Camera
 
 
 @dataclass(frozen=True)
 class TelescopeSummary:
-    """One telescope. The last three are means over the run, by the time for which each pedestal held."""
+    """One telescope. Broken pixels and noise are means over the run, by the time for which each pedestal held."""
 
     tel_id: int
     x: float
@@ -24,6 +26,8 @@ class TelescopeSummary:
     broken_pixels: float  # a number of pixels
     nsb: float  # MHz, the median over working pixels; NaN if not known
     sigma_p: float  # p.e., likewise
+    type_name: str = ""  # in the instrument that the run was fitted with; empty in files of format 1
+    camera_radius: float = math.nan  # deg, of a circle with the area of all the pixels
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,15 @@ class RunSummary:
     telescopes: tuple[TelescopeSummary, ...]
     good_times: tuple[tuple[float, float], ...] = ()  # as in `RunHeader`
 
+    @property
+    def cameras(self) -> dict[int, Camera]:
+        """By `tel_id`, for the shape cuts."""
+        return {each.tel_id: Camera(each.type_name, each.camera_radius) for each in self.telescopes}
+
     @classmethod
-    def of(cls, run: RunHeader) -> "RunSummary":
+    def of(cls, run: RunHeader, type_names: Sequence[str] = ()) -> "RunSummary":
+        """`type_names` has the name of each telescope's type, in the array's order."""
+        telescopes = zip(run.array.telescopes, run.pedestals, type_names or [""] * len(run.pedestals), strict=True)
         return cls(
             run_id=int(run.run_id),
             site=run.array.site,
@@ -52,7 +63,7 @@ class RunSummary:
             target_ra=run.target_ra,
             target_dec=run.target_dec,
             simulation=run.simulation,
-            telescopes=tuple(_summarise(*pair, run) for pair in zip(run.array.telescopes, run.pedestals, strict=True)),
+            telescopes=tuple(_summarise(*each, run) for each in telescopes),
             good_times=tuple((float(start), float(stop)) for start, stop in run.good_times),
         )
 
@@ -71,7 +82,9 @@ class RunSummary:
         return cls(**(_with_nan(plain) | parts))
 
 
-def _summarise(telescope: Telescope, pedestals: tuple[Pedestal, ...], run: RunHeader) -> TelescopeSummary:
+def _summarise(
+    telescope: Telescope, pedestals: tuple[Pedestal, ...], type_name: str, run: RunHeader
+) -> TelescopeSummary:
     edges = np.array([run.time_start, *(pedestal.time for pedestal in pedestals[1:]), run.time_stop])
     held = np.diff(edges.clip(run.time_start, run.time_stop))
     if not 0 < held.sum() < math.inf:
@@ -96,6 +109,8 @@ def _summarise(telescope: Telescope, pedestals: tuple[Pedestal, ...], run: RunHe
         broken_pixels=mean([float(pedestal.broken.sum()) for pedestal in pedestals]),
         nsb=mean([median(pedestal.nsb, pedestal.broken) for pedestal in pedestals]),
         sigma_p=mean([median(pedestal.sigma_p, pedestal.broken) for pedestal in pedestals]),
+        type_name=type_name,
+        camera_radius=math.sqrt(telescope.n_pixels * telescope.pixel_area / math.pi),
     )
 
 

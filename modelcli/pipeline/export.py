@@ -9,7 +9,7 @@ import numpy as np
 
 from modelcli.analysis.coverage import nearest
 from modelcli.analysis.irf_file import instrument_cards, read_irf
-from modelcli.analysis.selected_run import MAX_WANDER, Pointing, SelectedRun, UnreadableRun
+from modelcli.analysis.selected_run import MAX_WANDER, Pointing, SelectedRun, UnreadableRun, stored_cuts
 from modelcli.config.schema import Config, as_plain
 from modelcli.errors import InputError
 from modelcli.io.gadf import dl3
@@ -49,7 +49,7 @@ def export(
 
     inputs, made_with = SelectedRuns(paths, progress), responses.header.settings
     # The events are not cut on θ², and the responses carry their own RAD_MAX.
-    cuts = {name: value for name, value in made_with["cuts"].items() if name != "max_theta2"}
+    cuts = {name: value for name, value in stored_cuts(responses.header).items() if name != "max_theta2"}
     require_alike(irf, made_with["instrument"], cuts, inputs.runs[0])
     if not made_with["calibrated"]:
         inputs.warn_uncalibrated()

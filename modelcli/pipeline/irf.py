@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from modelcli.analysis.coverage import Coverage, nearest
-from modelcli.analysis.irf_file import instrument_cards, read_irf, response_hdus
+from modelcli.analysis.irf_file import instrument_cards, rad_max_table, read_irf, response_hdus
 from modelcli.analysis.responses import gamma_response
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.sensitivity import proton_response
@@ -88,7 +88,7 @@ def _build(
             )
         for run in protons:
             unused.pop(run.path, None)
-        rad_max = None if full_enclosure else gammas[0].theta2_cut ** 0.5
+        rad_max = None if full_enclosure else rad_max_table(gammas[0])
         hdus += response_hdus(gamma, background, rad_max, version, instrument_cards(gammas[0], inputs.calibrated))
         coverages.append(gamma.coverage)
     for run in unused.values():

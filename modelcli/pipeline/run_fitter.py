@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modelcli.instrument.events import EventBatch, Run
+from modelcli.instrument.matching import match_types
 from modelcli.instrument.sky import altaz_to_icrs
 from modelcli.io.header import UNCALIBRATED, Header
 from modelcli.io.root.results import Columns, write_results
@@ -66,9 +67,11 @@ class RunFitter:
         notes = [*self.run.header.notes, *(self._field_notes(first) if calibrated else [UNCALIBRATED])]
         statuses = np.zeros(len(Status), np.int64)
         header = dataclasses.replace(header, notes=tuple(notes))
+        instrument = self.model.instrument
+        types = [instrument.types[index].name for index in match_types(instrument, self.run.header.array)]
         with contextlib.ExitStack() as stack:
             with self._timing("writing"):
-                writer = stack.enter_context(write_results(path, header, RunSummary.of(self.run.header)))
+                writer = stack.enter_context(write_results(path, header, RunSummary.of(self.run.header, types)))
             writer.extra = {"instrument": self.model.instrument.name, "calibrated": calibrated}
             for columns in itertools.chain([first], rows):
                 statuses += np.bincount(columns["status"], minlength=len(Status))

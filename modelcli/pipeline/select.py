@@ -11,13 +11,14 @@ import numpy as np
 
 from modelcli.config.load import as_config
 from modelcli.config.schema import Config, Cuts, as_plain
+from modelcli.errors import InputError
 from modelcli.instrument.sphere import separation
 from modelcli.io.header import Header
-from modelcli.io.root.results import Columns, open_results, take, write_results
+from modelcli.io.root.results import Columns, Results, open_results, take, write_results
 from modelcli.io.summary import RunSummary
 from modelcli.pipeline.batch.runner import run_files
 from modelcli.pipeline.batch.stage import BatchOptions, FileStage, Outcome, PathLike, Paths
-from modelcli.reco.cuts import apply_cuts
+from modelcli.reco.cuts import Selection, apply_cuts, at_energy, describe
 
 NO_TARGET = "the run has neither a target nor a simulated source, so theta2 is NaN"
 
@@ -46,6 +47,14 @@ def read_cut_flow(selected: Path) -> dict[str, int]:
         return dict(results.cut_flow)
 
 
+def apply_to(results: Results, cuts: Cuts, columns: Columns) -> Selection:
+    """Every cut but θ², on a batch of the events of `results`."""
+    try:
+        return apply_cuts(cuts, columns, columns["n_images"], results.run.cameras)
+    except InputError as error:
+        raise InputError(f"{results.path}: {error}") from None
+
+
 def _select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list[str]:
     """Return the warnings for the log."""
     with open_results(source, "reco") as reco:
@@ -56,10 +65,12 @@ def _select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list
         with write_results(target, header, reco.run) as writer:
             # The covariance is half of a reco file's bytes, and no later stage needs it.
             for columns in reco.batches([name for name in reco.columns() if name != "covariance"], _BATCH_EVENTS):
-                selection = apply_cuts(cuts, columns, columns["n_images"])
+                selection = apply_to(reco, cuts, columns)
                 events = take(columns, selection.selected)
                 theta2 = _theta2(events, origin)
-                passes = np.full(len(theta2), True) if cuts.max_theta2 is None else theta2 <= cuts.max_theta2
+                passes = np.full(len(theta2), True)
+                if cuts.max_theta2 is not None:
+                    passes = theta2 <= at_energy(cuts.max_theta2, events["energy"])
                 writer.append(events | {"theta2": theta2, "passes_theta2": passes})
 
                 flags = {"selected": selection.selected, "hadron_like": selection.hadron_like}
@@ -68,7 +79,8 @@ def _select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list
 
                 flow.update(selection.flow)
                 if origin and cuts.max_theta2 is not None:
-                    flow[f"theta2 <= {cuts.max_theta2:g} deg2"] += int(passes.sum())
+                    unit = "" if isinstance(cuts.max_theta2, tuple) else " deg2"
+                    flow[f"theta2 <= {describe(cuts.max_theta2)}{unit}"] += int(passes.sum())
             writer.cut_flow = list(flow.items())
             writer.extra = reco.extra
     fatal = next((name for name in selection.flow if not flow[name]), None)

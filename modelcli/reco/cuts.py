@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelcli.config.schema import Curve, Cuts
+from modelcli.config.schema import ByType, Curve, Cuts
+from modelcli.errors import InputError
 from modelcli.status import Status
 
 Columns = Mapping[str, np.ndarray]
@@ -21,11 +22,24 @@ class Selection:
     flow: dict[str, int]  # the events left after each cut, in order
 
 
-def apply_cuts(cuts: Cuts, columns: Columns, n_images: np.ndarray) -> Selection:
-    """Apply every cut but θ². The `tel_*` columns are flat, with `n_images[i]` values for event i."""
+@dataclass(frozen=True)
+class Camera:
+    """What the shape cuts need to know of one telescope."""
+
+    type_name: str  # empty if not known
+    radius: float  # deg; NaN if not known
+
+
+def apply_cuts(
+    cuts: Cuts, columns: Columns, n_images: np.ndarray, cameras: Mapping[int, Camera] | None = None
+) -> Selection:
+    """Apply every cut but θ². The `tel_*` columns are flat, with `n_images[i]` values for event i.
+
+    `cameras` goes by `tel_id`, and is needed for limits by type and for `max_nominal_share`.
+    """
     kept = columns["status"] == Status.GOOD
     flow = {"all events": len(kept), "good fit": int(kept.sum())}
-    for name, passes in _shape_cuts(cuts, columns, n_images):
+    for name, passes in _shape_cuts(cuts, columns, n_images, cameras or {}):
         kept = kept & passes
         flow[name] = int(kept.sum())
     well_imaged = kept
@@ -38,9 +52,12 @@ def apply_cuts(cuts: Cuts, columns: Columns, n_images: np.ndarray) -> Selection:
     return Selection(well_imaged, kept, well_imaged & ~gamma_like, flow)
 
 
-def _shape_cuts(cuts: Cuts, columns: Columns, n_images: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    """Enough images must pass both cuts; without `min_telescopes`, one is enough."""
+def _shape_cuts(
+    cuts: Cuts, columns: Columns, n_images: np.ndarray, cameras: Mapping[int, Camera]
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Enough images must each pass all the limits; without `min_telescopes`, one is enough."""
     needed = cuts.min_telescopes or 1
+    images = f"{needed} image{'s' * (needed > 1)}"
     event = np.repeat(np.arange(len(n_images)), n_images)
     good = np.ones(len(event), bool)
 
@@ -48,13 +65,53 @@ def _shape_cuts(cuts: Cuts, columns: Columns, n_images: np.ndarray) -> Iterator[
         return np.bincount(event[good], minlength=len(n_images)) >= needed
 
     if cuts.min_amplitude is not None:
-        good &= columns["tel_amplitude"] >= cuts.min_amplitude
-        yield f"amplitude >= {cuts.min_amplitude:g} p.e. in {needed} images", enough()
+        good &= columns["tel_amplitude"] >= _for_images("min_amplitude", cuts.min_amplitude, columns, cameras)
+        yield f"amplitude >= {describe(cuts.min_amplitude)} p.e. in {images}", enough()
     if cuts.max_nominal_distance is not None:
-        good &= columns["tel_nominal_distance"] <= cuts.max_nominal_distance
-        yield f"nominal distance <= {cuts.max_nominal_distance:g} deg in {needed} images", enough()
-    if cuts.min_telescopes is not None and cuts.min_amplitude is None and cuts.max_nominal_distance is None:
-        yield f"{needed} images", enough()
+        limit = _for_images("max_nominal_distance", cuts.max_nominal_distance, columns, cameras)
+        good &= columns["tel_nominal_distance"] <= limit
+        yield f"nominal distance <= {describe(cuts.max_nominal_distance)} deg in {images}", enough()
+    if cuts.max_nominal_share is not None:
+        _require_cameras("max_nominal_share", cameras)
+        radius = _by_telescope({tel_id: camera.radius for tel_id, camera in cameras.items()}, columns["tel_id"])
+        share = _for_images("max_nominal_share", cuts.max_nominal_share, columns, cameras)
+        good &= columns["tel_nominal_distance"] <= share * radius
+        yield f"nominal distance <= {describe(cuts.max_nominal_share)} of the radius in {images}", enough()
+    limits = (cuts.min_amplitude, cuts.max_nominal_distance, cuts.max_nominal_share)
+    if cuts.min_telescopes is not None and all(limit is None for limit in limits):
+        yield images, enough()
+
+
+def _for_images(key: str, limit: float | ByType, columns: Columns, cameras: Mapping[int, Camera]) -> np.ndarray | float:
+    """The value of the cut `key` for each image. A type whose limit is null has none."""
+    if not isinstance(limit, dict):
+        return limit
+    _require_cameras(key, cameras)
+    by_name = {name.casefold(): value for name, value in limit.items()}
+    unlimited = -np.inf if key.startswith("min_") else np.inf
+    by_id = {}
+    for tel_id, camera in cameras.items():
+        if camera.type_name.casefold() not in by_name:
+            raise InputError(
+                f"telescope {tel_id} is of the type {camera.type_name}, but cuts.{key} names only "
+                f"{', '.join(limit)}; give that type a limit, or null"
+            )
+        value = by_name[camera.type_name.casefold()]
+        by_id[tel_id] = unlimited if value is None else value
+    return _by_telescope(by_id, columns["tel_id"])
+
+
+def _require_cameras(key: str, cameras: Mapping[int, Camera]) -> None:
+    if not cameras or not all(camera.type_name for camera in cameras.values()):
+        raise InputError(
+            f"does not record its telescopes' types and cameras, which cuts.{key} needs; "
+            "run `modelana reconstruct --force` on its run"
+        )
+
+
+def _by_telescope(values: Mapping[int, float], tel_id: np.ndarray) -> np.ndarray:
+    ids = sorted(values)
+    return np.array([values[each] for each in ids])[np.searchsorted(ids, tel_id)]
 
 
 def _event_cuts(cuts: Cuts, columns: Columns) -> Iterator[tuple[str, str, np.ndarray]]:
@@ -68,15 +125,26 @@ def _event_cuts(cuts: Cuts, columns: Columns) -> Iterator[tuple[str, str, np.nda
         ("first_depth", "<=", cuts.max_first_depth),
         ("direction_error", "<=", cuts.max_direction_error),
         ("log_energy_error", "<=", cuts.max_log_energy_error),
+        ("energy", ">=", cuts.min_energy),
+        ("energy", "<=", cuts.max_energy),
     ):
         if limit is None:
             continue
-        bound = _at_energy(limit, columns["energy"]) if isinstance(limit, tuple) else limit
-        shown = "a curve in energy" if isinstance(limit, tuple) else f"{limit:g}"
+        bound = at_energy(limit, columns["energy"])
         passes = columns[column] >= bound if sign == ">=" else columns[column] <= bound
-        yield f"{column} {sign} {shown}", column, passes
+        yield f"{column} {sign} {describe(limit)}", column, passes
 
 
-def _at_energy(curve: Curve, energy: np.ndarray) -> np.ndarray:
-    nodes, values = np.transpose(curve)
+def at_energy(limit: float | Curve, energy: np.ndarray) -> np.ndarray:
+    """A limit at each reconstructed energy (TeV). A curve is linear in ln E, and flat past its ends."""
+    if np.ndim(limit) == 0:
+        return np.full(np.shape(energy), limit, float)
+    nodes, values = np.transpose(limit)
     return np.interp(np.log(np.clip(energy, nodes[0], nodes[-1])), np.log(nodes), values)
+
+
+def describe(limit: float | Curve | ByType) -> str:
+    """A limit, as the cut flow shows it."""
+    if isinstance(limit, dict):
+        return ", ".join(f"{'none' if value is None else format(value, 'g')} ({name})" for name, value in limit.items())
+    return "a curve in energy" if isinstance(limit, tuple) else f"{limit:g}"

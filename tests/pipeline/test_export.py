@@ -9,9 +9,9 @@ from astropy.io import fits
 from astropy.time import Time
 from gammapy.data import DataStore
 from gammapy.datasets import SpectrumDataset
-from gammapy.makers import ReflectedRegionsBackgroundMaker, SpectrumDatasetMaker
+from gammapy.makers import ReflectedRegionsBackgroundMaker, SpectrumDatasetMaker, WobbleRegionsFinder
 from gammapy.maps import MapAxis, RegionGeom
-from regions import CircleSkyRegion
+from regions import CircleSkyRegion, PointSkyRegion
 
 from modelcli.io.header import PERHAPS_PARTIAL
 from scripts.fit_spectrum import fit_power_law
@@ -77,6 +77,33 @@ def test_gammapy_and_excess_count_the_same_in_a_circle(store, wobble):
     dataset = ReflectedRegionsBackgroundMaker().run(dataset, run)
     ours = json.loads(modelana("excess", "--json", wobble[0]).stdout)["targets"][0]["total"]
     assert dataset.counts.data.sum() == ours["n_on"]
+    assert dataset.excess.data.sum() == pytest.approx(ours["excess"], rel=0.005)
+
+
+def one_image(events):
+    events |= {name: values[::2] for name, values in events.items() if name.startswith("tel_")}
+    events["n_images"] //= 2
+
+
+def test_single_images_and_a_theta2_curve_reach_gammapy(tmp_path):
+    cuts = tmp_path / "mono.yaml"
+    cuts.write_text("cuts: {min_telescopes: 1, max_nominal_share: {small: 0.8}, max_theta2: [[0.1, 0.01], [1, 0.002]]}")
+    sim = simulation(tmp_path, 1, cuts=cuts, edit=one_image)
+    selected = observation(tmp_path, 2, sources=[(TARGET, 10_000)], cuts=cuts, edit=one_image)
+    assert modelana("irf", sim, "--out", tmp_path).exit_code == 0
+    export(tmp_path, tmp_path / "irf.fits.gz", selected)
+    run = DataStore.from_dir(tmp_path).obs(2, required_irf="point-like")
+    within = 1 - np.exp(-0.002 / (2 * synthetic.PSF**2))
+    area = run.aeff.evaluate(energy_true=[1.6, 2.2, 3, 4] * u.TeV, offset=0.5 * u.deg).to_value("m2").mean()
+    assert area == pytest.approx(synthetic.AREA * synthetic.GAMMAS_KEPT * within, rel=0.08)
+
+    point = PointSkyRegion(SkyCoord(*TARGET, unit="deg"))
+    geom = RegionGeom.create(point, axes=[MapAxis.from_energy_bounds(0.01, 100, 4, unit="TeV")])
+    dataset = SpectrumDatasetMaker(selection=["counts", "exposure"]).run(SpectrumDataset.create(geom), run)
+    dataset = ReflectedRegionsBackgroundMaker(region_finder=WobbleRegionsFinder(5)).run(dataset, run)
+    ours = json.loads(modelana("excess", "--json", selected).stdout)["targets"][0]["total"]
+    assert ours["n_on"] == uproot.open(selected)["events/passes_theta2"].array(library="np").sum()
+    assert dataset.counts.data.sum() == pytest.approx(ours["n_on"], rel=0.003)
     assert dataset.excess.data.sum() == pytest.approx(ours["excess"], rel=0.005)
 
 

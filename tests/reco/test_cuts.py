@@ -5,7 +5,8 @@ import pytest
 
 from modelcli.config.load import load_config
 from modelcli.config.schema import Cuts
-from modelcli.reco.cuts import apply_cuts
+from modelcli.errors import InputError
+from modelcli.reco.cuts import Camera, apply_cuts
 
 GAMMA_RAY = {
     "status": 0,
@@ -45,6 +46,8 @@ def images(amplitudes, distances):
         ("first_depth", 4, 4.01),
         ("direction_error", 0.1, 0.11),
         ("log_energy_error", 0.2, 0.21),
+        ("energy", 0.5, 0.49),
+        ("energy", 20, 20.1),
         ("gammaness", 0.5, 0.49),
         ("tel_amplitude", [60, 60], [59.9, 1000]),
         ("tel_nominal_distance", [2, 2], [2.01, 0]),
@@ -52,6 +55,7 @@ def images(amplitudes, distances):
 )
 def test_each_cut_includes_its_limit(column, passes, fails):
     cuts = replace(STANDARD, max_direction_error=0.1, max_log_energy_error=0.2, min_gammaness=0.5)
+    cuts = replace(cuts, min_energy=0.5, max_energy=20)
     assert select(cuts, {column: passes}, {column: fails}).selected.tolist() == [True, False]
 
 
@@ -79,3 +83,41 @@ def test_a_curve_is_linear_in_log_energy_and_flat_outside(energy, limit):
     cuts = Cuts(min_gammaness=((0.1, 0.2), (10, 0.8)))
     events = [{"energy": energy, "gammaness": limit + step} for step in (0.001, -0.001)]
     assert select(cuts, *events, {"status": 3, "energy": np.nan}).selected.tolist() == [True, False, False]
+
+
+CAMERAS = {7: Camera("MST", 4.0), 2: Camera("LST", 2.0)}
+
+
+def single_images(cuts, cameras=CAMERAS):
+    columns = {"status": np.zeros(4), "tel_id": np.array([2, 2, 7, 7])}
+    columns |= images(np.array([40, 60, 60, 90]), np.array([1.5, 1.7, 3.3, 1.7]))
+    return apply_cuts(cuts, columns, np.ones(4, int), cameras).selected.tolist()
+
+
+@pytest.mark.parametrize(
+    ("cuts", "kept"),
+    [
+        (Cuts(min_amplitude={"LST": 50, "mst": 80, "absent": 1}), [0, 1, 0, 1]),
+        (Cuts(min_amplitude={"LST": None, "MST": 80}), [1, 1, 0, 1]),
+        (Cuts(max_nominal_distance={"LST": 1.6, "MST": None}), [1, 0, 1, 1]),
+        (Cuts(max_nominal_share=0.8), [1, 0, 0, 1]),
+        (Cuts(max_nominal_share={"LST": 0.7, "MST": 0.9}), [0, 0, 1, 1]),
+    ],
+)
+def test_each_type_has_its_own_limit(cuts, kept):
+    assert single_images(cuts) == kept
+
+
+def test_a_type_without_a_limit_and_a_file_without_types_are_refused():
+    with pytest.raises(InputError, match=r"telescope 7 is of the type MST, but cuts\.min_amplitude names only LST"):
+        single_images(Cuts(min_amplitude={"LST": 50}))
+    with pytest.raises(InputError, match="reconstruct --force"):
+        single_images(Cuts(max_nominal_share=0.8), {2: Camera("", np.nan), 7: Camera("", np.nan)})
+
+
+def test_limits_by_type_are_read_from_a_config(tmp_path):
+    (tmp_path / "my.yaml").write_text("cuts:\n  min_amplitude: {LST: 50, MST: null}\n")
+    assert load_config(tmp_path / "my.yaml").cuts.min_amplitude == {"LST": 50, "MST": None}
+    (tmp_path / "my.yaml").write_text("cuts:\n  max_nominal_share: {LST: -1}\n")
+    with pytest.raises(InputError, match=r"line 2: cuts\.max_nominal_share must be above 0"):
+        load_config(tmp_path / "my.yaml")

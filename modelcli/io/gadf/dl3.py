@@ -35,7 +35,7 @@ _INDEX_UNITS = {
     **dict.fromkeys(["ONTIME", "LIVETIME", "TSTART", "TSTOP"], "s"),
 }
 # For each HDUCLAS2, GADF's HDU_TYPE.
-_HDU_TYPES = {"EFF_AREA": "aeff", "EDISP": "edisp", "PSF": "psf", "BKG": "bkg"}
+_HDU_TYPES = {"EFF_AREA": "aeff", "EDISP": "edisp", "PSF": "psf", "BKG": "bkg", "RAD_MAX": "rad_max"}
 
 
 def elapsed(unix_time: ArrayLike) -> np.ndarray:
