@@ -8,7 +8,7 @@ from yaml import ScalarNode
 
 from modelcli.config.document import entries, is_null, place, read_document
 from modelcli.config.from_yaml import build, resolve
-from modelcli.config.schema import BUILT_IN_INSTRUMENT, Config
+from modelcli.config.schema import BUILT_IN_INSTRUMENTS, Config
 from modelcli.errors import InputError
 
 DEFAULT_CONFIG = "std.yaml"
@@ -59,7 +59,7 @@ def _load(path: Path, children: tuple[Path, ...]) -> Config:
         # A shipped config lies in the installed package, which is no place for results: it means the current folder.
         folders = {name: Path(given[name][1].value) for name in ("work", "out") if name in given}
         config = replace(config, work=folders.get("work", config.work), out=folders.get("out", config.out))
-    if "instrument" in given and config.instrument != BUILT_IN_INSTRUMENT:
+    if "instrument" in given and config.instrument not in BUILT_IN_INSTRUMENTS:
         config = replace(config, instrument=str(resolve(path, config.instrument)))
     return config
 

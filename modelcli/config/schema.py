@@ -9,7 +9,8 @@ from modelcli.config import ranges
 from modelcli.config.science import ScienceSettings
 from modelcli.config.settings import FitSettings, LikelihoodSettings, TemplateSettings
 
-BUILT_IN_INSTRUMENT = "hess1"
+DEFAULT_INSTRUMENT = "hess1"
+BUILT_IN_INSTRUMENTS = (DEFAULT_INSTRUMENT, "lst1", "ctao-north")
 
 Curve = tuple[tuple[float, float], ...]  # (energy in TeV, value), with ascending energies
 ByType = dict[str, float | None]  # a limit for each telescope type, by its name in the instrument
@@ -77,7 +78,7 @@ class Config:
 
     work: Path = Path("work")  # the folder for templates and calibrations
     out: Path = Path("out")  # the folder for results
-    instrument: str = BUILT_IN_INSTRUMENT  # hess1, or the path of a YAML description or of a data file
+    instrument: str = DEFAULT_INSTRUMENT  # hess1, lst1, ctao-north, or the path of a YAML description or data file
     templates: TemplateSettings = field(default_factory=TemplateSettings)
     likelihood: LikelihoodSettings = field(default_factory=LikelihoodSettings)
     fit: FitSettings = field(default_factory=FitSettings)

@@ -1,8 +1,14 @@
 """What the templates need to know of an instrument: its air, its optics and its electronics."""
 
+import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+# Where a pixel's charge is integrated: in one gate for the whole camera, about its own peak, or about its neighbours'.
+Extractor = Literal["gate", "local_peak", "neighbour_peak"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,6 +19,10 @@ class Atmosphere:
     density: np.ndarray  # g/cm³
     vertical_depth: np.ndarray  # g/cm²
     refractivity: np.ndarray  # n - 1
+
+    def depth_at(self, altitude: ArrayLike) -> np.ndarray:
+        """The vertical depth in g/cm² at altitudes in m."""
+        return np.exp(np.interp(np.asarray(altitude), self.altitude, np.log(self.vertical_depth)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +52,12 @@ class TelescopeType:
     electronic_noise: float  # p.e., high gain
     low_gain_noise: float  # p.e.
     sigma_gamma: float  # p.e., the camera's typical value
+    extractor: Extractor
+
+    @property
+    def camera_radius(self) -> float:
+        """deg, of a disc with the area of all pixels."""
+        return math.sqrt(self.n_pixels * self.pixel_area / math.pi)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +69,16 @@ class Instrument:
     atmosphere: Atmosphere
     absorption: Absorption
     types: tuple[TelescopeType, ...]
-    geomagnetic_field: tuple[float, float] = (12.5, 25.9)  # µT toward north and up; the default is Namibia's
+    geomagnetic_field: tuple[float, float]  # µT toward north and up
+    relative: str  # the built-in instrument most like this one, whose calibrations stand in for its own
+    site_name: str = ""
+    site_longitude: float = math.nan  # deg
+    site_latitude: float = math.nan
+    assumed: tuple[str, ...] = ()  # what stands in for figures that were not given, for the log and the outputs
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.name == self.relative
 
     def field_across(self, zenith: float, azimuth: float) -> float:
         """The geomagnetic field across the axis of a shower from this direction (deg), in µT."""

@@ -4,33 +4,56 @@ import dataclasses
 import hashlib
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from modelcli.config.schema import BUILT_IN_INSTRUMENT
 from modelcli.errors import InputError
 from modelcli.instrument.array import Array, Telescope
 from modelcli.instrument.description import Instrument, TelescopeType
 
-# Files of one instrument differ by a few percent: effective against equivalent focal length, or a few missing facets.
-AREA_TOLERANCE = 0.06
-HEIGHT_TOLERANCE = 50.0  # m; the light on the ground changes by about 1% over this
+
+class Tolerance(NamedTuple):
+    """How far a run's figures may lie from an instrument's. The fit allows for the difference."""
+
+    area: float  # a share of the mirror's area, and of a pixel's
+    height: float  # m, of the site
 
 
-def find_type(types: Sequence[TelescopeType], telescope: Telescope) -> int | None:
-    """The index of the type that is nearest to this telescope, if one is near enough."""
+# Files of one telescope differ in missing facets, and by up to a tenth in the pixels' area between its effective and
+# its equivalent focal length. Productions put a site some tens of metres from where it is.
+SAME_TELESCOPE = Tolerance(area=0.11, height=150.0)
+
+# All that templates depend on. Work folders record a digest of these, so the lists must not change.
+_INSTRUMENT_FIELDS = ("site_height", "atmosphere", "absorption", "types", "geomagnetic_field")
+_TYPE_FIELDS = (
+    *("name", "mirror_area", "pixel_area", "n_pixels", "wavelength", "efficiency", "psf", "gate", "gate_lead"),
+    *("pulse_sigma", "dish_time_spread", "electronic_noise", "low_gain_noise", "sigma_gamma"),
+)
+
+
+def find_type(
+    types: Sequence[TelescopeType], optics: Telescope | TelescopeType, tolerance: Tolerance = SAME_TELESCOPE
+) -> int | None:
+    """The index of the type that is nearest to these optics, if one is near enough."""
     misses = [
-        max(abs(telescope.mirror_area / kind.mirror_area - 1), abs(telescope.pixel_area / kind.pixel_area - 1))
-        if kind.n_pixels == telescope.n_pixels
+        max(abs(optics.mirror_area / kind.mirror_area - 1), abs(optics.pixel_area / kind.pixel_area - 1))
+        if kind.n_pixels == optics.n_pixels
         else math.inf
         for kind in types
     ]
-    return misses.index(min(misses)) if misses and min(misses) <= AREA_TOLERANCE else None
+    return misses.index(min(misses)) if misses and min(misses) <= tolerance.area else None
 
 
-def same_site(instrument: Instrument, array: Array) -> bool:
-    return abs(array.site.height - instrument.site_height) <= HEIGHT_TOLERANCE
+def most_alike(types: Sequence[TelescopeType], optics: Telescope | TelescopeType) -> int:
+    """The index of the type with these optics, or else of the one whose mirror is nearest in size."""
+    found = find_type(types, optics)
+    sizes = [abs(math.log(kind.mirror_area / optics.mirror_area)) for kind in types]
+    return sizes.index(min(sizes)) if found is None else found
+
+
+def same_site(instrument: Instrument, array: Array, tolerance: Tolerance = SAME_TELESCOPE) -> bool:
+    return abs(array.site.height - instrument.site_height) <= tolerance.height
 
 
 def match_types(instrument: Instrument, array: Array) -> np.ndarray:
@@ -62,12 +85,14 @@ def _describe(optics: Telescope | TelescopeType) -> str:
 
 def fingerprint(instrument: Instrument) -> str:
     """A digest of all that the templates depend on. Renaming or moving the description does not change it."""
-    is_built_in = instrument.name == BUILT_IN_INSTRUMENT
-    return hashlib.sha256(_content(dataclasses.replace(instrument, name=str(is_built_in)))).hexdigest()[:16]
+    content = (str(instrument.is_built_in), *(getattr(instrument, name) for name in _INSTRUMENT_FIELDS))
+    return hashlib.sha256(_content(content)).hexdigest()[:16]
 
 
 def _content(value: Any) -> bytes:
-    if dataclasses.is_dataclass(value):
+    if isinstance(value, TelescopeType):
+        value = tuple(getattr(value, name) for name in _TYPE_FIELDS)
+    elif dataclasses.is_dataclass(value):
         value = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
     if isinstance(value, tuple):
         return b"".join(hashlib.sha256(_content(item)).digest() for item in value)

@@ -1,4 +1,4 @@
-"""The keys of an instrument's YAML description. A table that is left out is that of the built-in instrument."""
+"""The keys of an instrument's YAML description. A table that is left out is that of the default instrument."""
 
 import re
 from dataclasses import dataclass
@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Literal
 
 from modelcli.config.ranges import require_between
-from modelcli.config.schema import BUILT_IN_INSTRUMENT
-from modelcli.instrument.description import Instrument
+from modelcli.config.schema import DEFAULT_INSTRUMENT
+from modelcli.instrument.description import Extractor
 
-BUILT_IN_FOLDER = Path(__file__).resolve().parents[1] / "data" / BUILT_IN_INSTRUMENT
+DATA_FOLDER = Path(__file__).resolve().parents[1] / "data"  # with a folder for each built-in instrument
+BUILT_IN_FOLDER = DATA_FOLDER / DEFAULT_INSTRUMENT
 MAX_TYPES = 20
 
 _RANGES = {
@@ -46,6 +47,7 @@ class TypeSpec:
     electronic_noise: float | None = None
     low_gain_noise: float | None = None
     sigma_gamma: float | None = None
+    extractor: Extractor | None = None  # by default the gate if there is one, or else the neighbours' peak
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", self.name):
@@ -54,6 +56,8 @@ class TypeSpec:
             require_between(name, getattr(self, name), low, high)
         if self.gate is not None and (self.gate_lead is None or self.gate_lead >= self.gate):
             raise ValueError("gate needs a gate_lead below it: the ns from its opening to where the light piles up")
+        if self.extractor is not None and (self.extractor == "gate") != (self.gate is not None):
+            raise ValueError("extractor must be gate if the key gate is given, and only then")
         if self.efficiency_columns == ():
             raise ValueError("efficiency_columns is empty; name the columns, or leave the key out to use all")
 
@@ -61,15 +65,20 @@ class TypeSpec:
 @dataclass(frozen=True)
 class InstrumentSpec:
     site_height: float
-    atmosphere: Path = BUILT_IN_FOLDER / "atmosphere.csv"
+    site_name: str = ""
+    site_longitude: float | None = None
+    site_latitude: float | None = None
+    atmosphere: Path | None = None
     optical_depth: Path = BUILT_IN_FOLDER / "optical_depth.csv"
-    geomagnetic_field: tuple[float, float] = Instrument.geomagnetic_field
+    geomagnetic_field: tuple[float, float] | None = None
     types: tuple[TypeSpec, ...] = ()  # none stands for the built-in type
     array: Path | None = None  # a data file, whose telescopes add to the types
 
     def __post_init__(self) -> None:
         require_between("site_height", self.site_height, 0, 7000)
-        for component in self.geomagnetic_field:
+        require_between("site_longitude", self.site_longitude, -360, 360)
+        require_between("site_latitude", self.site_latitude, -90, 90)
+        for component in self.geomagnetic_field or ():
             require_between("geomagnetic_field (µT)", component, -100, 100)
         if len(self.types) > MAX_TYPES:
             raise ValueError(f"types has {len(self.types)} entries, past the limit of {MAX_TYPES}")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from modelcli import files
 from modelcli.config.load import as_config
-from modelcli.config.schema import BUILT_IN_INSTRUMENT, Config
+from modelcli.config.schema import BUILT_IN_INSTRUMENTS, Config
 from modelcli.errors import InputError, NotPrepared
 from modelcli.instrument.description import TelescopeType
 from modelcli.io.header import Header, Source, digest
@@ -29,6 +29,8 @@ def gen_templates(config: Config | PathLike, options: BatchOptions | None = None
     options = options or BatchOptions()
     space = WorkFolder(as_config(config))
     paths = [space.bank_path(kind) for kind in space.instrument.types]
+    for note in space.instrument.assumed:
+        log.warning("%s: %s", space.config.instrument, note)
     files.sweep(space.folder)
     # Looking before locking lets a finished work folder be read-only.
     if options.force or _missing(space) or (space.folder / _SLABS).exists():
@@ -120,10 +122,12 @@ def _assemble(space: WorkFolder, kind: TelescopeType) -> None:
     from modelcli.templates.grid import Grid
 
     grid = Grid.from_settings(space.config.templates)
-    described_in = () if space.config.instrument == BUILT_IN_INSTRUMENT else (Source.of(Path(space.config.instrument)),)
+    described_in = (
+        () if space.config.instrument in BUILT_IN_INSTRUMENTS else (Source.of(Path(space.config.instrument)),)
+    )
     write_bank(
         space.bank_path(kind),
-        Header("bank", space.bank_settings(kind), described_in),
+        Header("bank", space.bank_settings(kind), described_in, space.instrument.assumed),
         {name: getattr(grid, name) for name in ("zenith", "energy", "depth", "impact")},
         (read_tables(path)[1]["slab"] for path in _slab_paths(space, kind)),
     )

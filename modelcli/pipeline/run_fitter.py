@@ -64,7 +64,11 @@ class RunFitter:
         calibrated = is_calibrated(self.model.likelihood, self.model.goodness)
         rows = iter(rows)
         first = next(rows, None) or self._columns(no_events())
-        notes = [*self.run.header.notes, *(self._field_notes(first) if calibrated else [UNCALIBRATED])]
+        notes = [
+            *self.run.header.notes,
+            *self.model.instrument.assumed,
+            *(self._field_notes(first) if calibrated else [UNCALIBRATED]),
+        ]
         statuses = np.zeros(len(Status), np.int64)
         header = dataclasses.replace(header, notes=tuple(notes))
         instrument = self.model.instrument

@@ -1,7 +1,8 @@
 """The work folder: where the bank and the calibrations lie, and whether they are those that a config asks for."""
 
-import codecs
+import contextlib
 import dataclasses
+import functools
 import os
 import re
 import shlex
@@ -10,12 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from modelcli.config.load import as_config
-from modelcli.config.schema import BUILT_IN_INSTRUMENT, Config, as_plain
+from modelcli.config.schema import BUILT_IN_INSTRUMENTS, DEFAULT_INSTRUMENT, Config, as_plain
 from modelcli.errors import InputError, NotPrepared
 from modelcli.instrument.array import Array
-from modelcli.instrument.assemble import instrument_for_array, load_instrument
+from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.instrument.events import Run
+from modelcli.instrument.from_array import resolve_instrument
 from modelcli.instrument.matching import fingerprint, match_types
 from modelcli.instrument.spec import BUILT_IN_FOLDER
 from modelcli.io.header import Header, digest
@@ -43,31 +45,9 @@ def load_model(
     return WorkFolder(dataclasses.replace(config, work=work, instrument=instrument)).model()
 
 
-def resolve_instrument(name: str) -> Instrument:
-    """The built-in instrument, a YAML description, or the array in a data file."""
-    if name == BUILT_IN_INSTRUMENT or _is_text(Path(name)):
-        return load_instrument(name, _read_array)
-    array = _read_array(Path(name))
-    try:
-        return instrument_for_array(array, load_instrument(BUILT_IN_INSTRUMENT))
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
-
-
 def _read_array(path: Path) -> Array:
     with open_run(path) as run:
         return run.header.array
-
-
-def _is_text(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            head = file.read(256)
-    except OSError as error:
-        cure = f"give {BUILT_IN_INSTRUMENT}, an instrument's YAML or a data file"
-        raise InputError(f"{path}: the instrument cannot be read ({error.strerror}); {cure}") from error
-    is_utf16 = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return path.suffix.lower() in (".yaml", ".yml") or is_utf16 or min(head, default=0) >= ord("\t")
 
 
 def check_run(run: Run, instrument: Instrument) -> None:
@@ -92,8 +72,27 @@ class WorkFolder:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.folder = Path(config.work)
-        self.instrument = resolve_instrument(config.instrument)
+        self.instrument = self._resolve()
         self._tables: dict[Calibration, Tables] = {}
+
+    def _resolve(self) -> Instrument:
+        """The config's instrument, as it was understood when the folder's banks were made."""
+        read_array = functools.cache(_read_array)
+        if old := {
+            header.settings.get("instrument") for header in self._banks().values() if header.format_version == 1
+        }:
+            with contextlib.suppress(InputError):
+                if fingerprint(then := resolve_instrument(self.config.instrument, read_array, version_1=True)) in old:
+                    return then
+        return resolve_instrument(self.config.instrument, read_array)
+
+    def _banks(self) -> dict[Path, Header]:
+        """The headers of the banks in the folder that can be read."""
+        headers = {}
+        for path in sorted(self.folder.glob("templates.*.root")):
+            with contextlib.suppress(InputError):
+                headers[path] = read_header(path, "bank")
+        return headers
 
     @cached_property
     def bank_recipe(self) -> dict[str, Any]:
@@ -136,11 +135,9 @@ class WorkFolder:
 
     def _other_banks(self) -> str:
         ours = {self.bank_path(kind) for kind in self.instrument.types}
-        for path in sorted(set(self.folder.glob("templates.*.root")) - ours):
-            try:
-                return f", and {path.name} is for another instrument{_made_for(read_header(path, 'bank'))}"
-            except InputError:
-                continue
+        for path, header in self._banks().items():
+            if path not in ours:
+                return f", and {path.name} is for another instrument{_made_for(header)}"
         return ""
 
     def calibration_path(self, kind: Calibration) -> Path:
@@ -223,15 +220,17 @@ class WorkFolder:
     def portable_config(self) -> Config:
         """The config with absolute paths, for workers that run in another folder."""
         name = self.config.instrument
-        instrument = name if name == BUILT_IN_INSTRUMENT else os.path.abspath(name)
+        instrument = name if name in BUILT_IN_INSTRUMENTS else os.path.abspath(name)
         return dataclasses.replace(self.config, work=self.folder.absolute(), instrument=instrument)
 
     def _needs(self, command: str, fault: str, *arguments: str) -> NotPrepared:
         words = ["modelana", command, *arguments, "--work", str(self.folder)]
-        if self.config.instrument != BUILT_IN_INSTRUMENT:
+        if self.config.instrument != DEFAULT_INSTRUMENT:
             words += ["--instrument", self.config.instrument]
         return NotPrepared(f"{fault}; run: {shlex.join(words)}")
 
 
 def _made_for(bank: Header) -> str:
-    return f" (--instrument {shlex.quote(bank.inputs[0].path) if bank.inputs else BUILT_IN_INSTRUMENT})"
+    built_in = {fingerprint(load_instrument(name)): name for name in BUILT_IN_INSTRUMENTS}
+    name = bank.inputs[0].path if bank.inputs else built_in.get(bank.settings.get("instrument", ""))
+    return f" (--instrument {shlex.quote(name)})" if name else ""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from modelcli.config.schema import BUILT_IN_INSTRUMENT
+from modelcli.config.schema import DEFAULT_INSTRUMENT
 from modelcli.errors import InputError
 from modelcli.instrument.events import Run
 from modelcli.instrument.matching import match_types
@@ -29,7 +29,7 @@ THROUGHPUT_ROUNDS, THROUGHPUT_TOLERANCE = 6, 0.004
 
 
 def is_built_in(model: Model) -> bool:
-    return model.instrument.name == BUILT_IN_INSTRUMENT
+    return model.instrument.name == DEFAULT_INSTRUMENT
 
 
 def _with(model: Model, tables: Tables) -> Model:

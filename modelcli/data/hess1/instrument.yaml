@@ -1,12 +1,16 @@
-# H.E.S.S. I, the built-in instrument. To describe another, copy this folder and see docs/config.md.
+# H.E.S.S. I, the default instrument. To describe another, copy this folder and see docs/config.md.
 #
 # Credit: efficiency.csv and optical_depth.csv are resampled from the tables distributed with CORSIKA, and
 # atmosphere.csv is a four-layer fit to its tropical profile. The mirror and camera are those of the sim_telarray
 # file gamma_HESS_example.simhess.gz (ParsonsRD/template_builder, BSD licence), to whose amplitudes the column
 # other_transmission is matched. The gate and the PSF follow de Naurois & Rolland (2009).
+site_name: Namibia
 site_height: 1835  # m
+site_longitude: 16.5002  # deg
+site_latitude: -23.2718
 atmosphere: atmosphere.csv
 optical_depth: optical_depth.csv
+geomagnetic_field: [12.5, 25.9]  # µT toward north and up
 types:
   - name: hess1
     mirror_area: 106.36  # m²
