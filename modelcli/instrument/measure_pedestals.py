@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from modelcli.instrument.array import Telescope
 from modelcli.instrument.events import Pedestal
@@ -142,16 +143,8 @@ def nearest_pixels(fov_lon: np.ndarray, fov_lat: np.ndarray) -> tuple[np.ndarray
 
 @lru_cache(maxsize=16)
 def _nearest_pixels(positions: bytes) -> tuple[np.ndarray, np.ndarray]:
-    """Compares strips of the camera, because importing a k-d tree would take longer than all of this."""
-    x, y = np.frombuffer(positions, dtype=np.float32).reshape(2, -1)
-    order = np.argsort(x)
-    reach = 6 * int(np.sqrt(len(x))) + _HALO
-    nearest = np.repeat(np.arange(len(x))[:, None], _HALO, axis=1)
-    distance = np.zeros(len(x))
-    for start in range(0, len(x), 128):
-        own, others = order[start : start + 128], order[max(start - reach, 0) : start + 128 + reach]
-        squares = (x[own, None] - x[others]) ** 2 + (y[own, None] - y[others]) ** 2
-        ranked = np.argsort(squares, axis=1)[:, 1 : _HALO + 1]
-        nearest[own, : ranked.shape[1]] = others[ranked]
-        distance[own] = np.hypot(x[own] - x[nearest[own, 0]], y[own] - y[nearest[own, 0]])
-    return nearest, distance
+    points = np.frombuffer(positions, dtype=np.float32).reshape(2, -1).T
+    distance, nearest = cKDTree(points).query(points, k=range(2, _HALO + 2))
+    # A camera of few pixels runs out of neighbours: each pixel then stands in for its own.
+    nearest = np.where(np.isfinite(distance), nearest, np.arange(len(points))[:, None])
+    return nearest, np.nan_to_num(distance[:, 0], posinf=0.0)

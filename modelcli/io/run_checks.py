@@ -13,6 +13,7 @@ MAX_ARRAY_PIXELS = 5_000_000  # in all cameras together
 MAX_PEDESTAL_VALUES = 50_000_000  # pixels, summed over a run's pedestal records
 MAX_BLOCK_BYTES = 2**30  # a basket or chunk, once decompressed
 MAX_FIELD_RADIUS = 45.0  # deg
+_MAX_FIELD = 100.0  # µT; the Earth's is at most 67
 
 
 class Fault(Exception):
@@ -41,6 +42,18 @@ def as_float32(values: np.ndarray) -> np.ndarray:
     """What does not fit becomes infinite, and so a broken pixel."""
     with np.errstate(over="ignore"):
         return np.ascontiguousarray(values, dtype=np.float32)
+
+
+def known_times(peak_time: np.ndarray) -> np.ndarray | None:
+    """Pulse times (image, pixel), with NaN for an image that has one placeholder throughout. None if all have."""
+    suspect = np.flatnonzero(~(np.abs(peak_time[:, 0] - peak_time[:, -1]) > 0))
+    blank = suspect[~(np.fmax.reduce(peak_time[suspect], axis=1) > np.fmin.reduce(peak_time[suspect], axis=1))]
+    if len(blank) == len(peak_time):
+        return None
+    if len(blank):
+        peak_time = peak_time.copy()
+        peak_time[blank] = np.nan
+    return peak_time
 
 
 def telescope_indices(array: Array, tel_id: np.ndarray) -> np.ndarray:
@@ -81,6 +94,8 @@ def checked_batch(batch: EventBatch, array: Array) -> EventBatch:
     """The batch with infinite charges as NaN, or a fault if its images do not fit the array."""
     if image_starts(array, batch.telescope)[-1] != len(batch.charge):
         raise Fault("the images do not have as many pixels as their cameras; store whole images")
+    if batch.peak_time is not None and len(batch.peak_time) != len(batch.charge):
+        raise Fault("the pulse times are not as many as the charges; store one for each pixel, or none")
     n_telescopes = len(array.telescopes)
     keys = np.sort(np.repeat(np.arange(len(batch)) * n_telescopes, np.diff(batch.first_image)) + batch.telescope)
     if len(twice := keys[1:][keys[1:] == keys[:-1]]):
@@ -96,6 +111,9 @@ def checked_batch(batch: EventBatch, array: Array) -> EventBatch:
 def checked_header(header: RunHeader) -> RunHeader:
     """The header with unusable pixels marked as broken, or a fault if a value is impossible."""
     check_array(header.array)
+    edges = np.ravel(header.good_times)
+    if not (np.isfinite(edges).all() and np.all(np.diff(edges) >= 0)):
+        raise Fault("its good time intervals overlap or are out of order; give each start and stop in Unix seconds")
     mended, pedestals = [], []
     for telescope, records in zip(header.array.telescopes, header.pedestals, strict=True):
         if not records:
@@ -108,7 +126,7 @@ def checked_header(header: RunHeader) -> RunHeader:
         mended.append(replace(telescope, sigma_gamma=_filled(telescope.sigma_gamma, usable)))
         in_order = sorted(records, key=lambda record: record.time)
         pedestals.append(tuple(_checked_pedestal(record, telescope, usable) for record in in_order))
-    return replace(header, array=Array(header.array.site, tuple(mended)), pedestals=tuple(pedestals))
+    return replace(header, array=replace(header.array, telescopes=tuple(mended)), pedestals=tuple(pedestals))
 
 
 def check_array(array: Array) -> None:
@@ -122,6 +140,12 @@ def check_array(array: Array) -> None:
         raise Fault(f"the site is at longitude {site.lon:g}, latitude {site.lat:g}; give degrees")
     for telescope in telescopes:
         _check_telescope(telescope)
+    if array.geomagnetic_field is not None and not np.all(np.abs(array.geomagnetic_field) <= _MAX_FIELD):
+        raise Fault(f"the geomagnetic field is {array.geomagnetic_field}; give µT")
+    if (air := array.atmosphere) is not None:
+        profiles = np.array([air.density, air.vertical_depth, air.refractivity])
+        if len(air.altitude) < 2 or not (np.all(np.diff(air.altitude) > 0) and np.all(profiles > 0)):
+            raise Fault("its atmosphere is no profile; give positive values at two or more ascending altitudes")
 
 
 def check_array_size(n_pixels: list[int]) -> None:

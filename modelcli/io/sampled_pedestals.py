@@ -12,8 +12,8 @@ from modelcli.io.run_checks import Fault, image_starts
 _MAX_OFFSET = 100.0  # p.e.
 
 
-def pedestals_from_sample(array: Array, sample: EventBatch | None) -> list[Pedestal]:
-    """One record for each telescope, valid for the whole run."""
+def pedestals_from_sample(array: Array, sample: EventBatch | None, is_whole: bool = False) -> list[Pedestal]:
+    """One record for each telescope, valid for the whole run. `is_whole` says that the run has no other events."""
     measured = {}
     if sample is not None:
         starts = image_starts(array, sample.telescope)
@@ -22,6 +22,8 @@ def pedestals_from_sample(array: Array, sample: EventBatch | None) -> list[Pedes
             if len(own):
                 images = sample.charge[own[:, None] + np.arange(telescope.n_pixels)]
                 measured[telescope] = measured_pedestal(telescope, images, time=0.0)
+    if is_whole:
+        return [measured.get(t) or absent_pedestal(t) for t in array.telescopes]
     return [measured.get(t) or borrowed_pedestal(t, list(measured.items())) for t in array.telescopes]
 
 
@@ -42,6 +44,11 @@ def borrowed_pedestal(telescope: Telescope, measured: list[tuple[Telescope, Pede
     offset, sigma_p = np.median([(np.median(r.offset), np.median(r.sigma_p)) for r in alike] or [(0, 1)], axis=0)
     ones = np.ones(telescope.n_pixels, dtype=np.float32)
     return Pedestal(0.0, ones * float(offset), ones * float(sigma_p), ones * np.nan, ones == 0)
+
+
+def absent_pedestal(telescope: Telescope) -> Pedestal:
+    """For a telescope that has no image in the whole file. All its pixels are broken, so that it is never missed."""
+    return with_broken(borrowed_pedestal(telescope, []), np.ones(telescope.n_pixels, dtype=bool))
 
 
 def are_alike(one: Telescope, other: Telescope) -> bool:

@@ -15,8 +15,7 @@ from modelcli.instrument.events import RunHeader
 from modelcli.instrument.matching import match_types
 from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
 from modelcli.instrument.sphere import RADIUS_68
-from modelcli.io.ctapipe.source_events import array_from_subarray, dl1_images, make_batch, pointing_of, reduce_event
-from modelcli.io.ctapipe.subarray import DIVERGENT
+from modelcli.io.ctapipe.source_events import array_from_subarray, dl1_images, make_batch, reduce_event
 from modelcli.io.header import UNCALIBRATED
 from modelcli.io.run_base import with_efficiency
 from modelcli.io.run_checks import Fault, checked_batch, checked_header
@@ -65,10 +64,9 @@ class ModelReconstructor(Reconstructor):
             if event.dl1.tel and not images:
                 raise Fault("it has no DL1 images; process a file with waveforms, or one written with --write-images")
             reduced = reduce_event(event, images, array)
-            if pointing_of([reduced])[2][0]:
-                self.log.warning("event %d: %s", reduced.event_id, DIVERGENT)
             batch = checked_batch(make_batch([reduced], array, None), array)
-            self._follow_pedestals(dict(zip(batch.telescope.tolist(), reduced.images.values(), strict=True)))
+            images = dict(zip(batch.telescope.tolist(), reduced.images.values(), strict=True))
+            self._follow_pedestals(images if reduced.status == Status.GOOD else {})
         except Fault as fault:
             raise InputError(f"event {event.index.event_id}: {fault}") from fault
         self._store(event, list(reduced.images), self._fit.reconstruct(batch))

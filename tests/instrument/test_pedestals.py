@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from scipy.spatial import KDTree
 
 from modelcli.instrument.measure_pedestals import MIN_SIGMA_P, measure_pedestal, nearest_pixels
 from modelcli.io.open_run import open_run
@@ -86,9 +85,9 @@ def test_any_charges_give_a_usable_pedestal(telescope, images):
     assert np.all(np.isfinite(pedestal.sigma_p) & (pedestal.sigma_p > 0))
 
 
-def test_nearest_pixels_agree_with_a_tree(telescope):
+def test_nearest_pixels_agree_with_all_distances(telescope):
     points = np.column_stack([telescope.fov_lon, telescope.fov_lat])
     nearest, distance = nearest_pixels(*points.T)
-    expected = KDTree(points).query(points, k=19)[0][:, 1:]
+    expected = np.sort(np.linalg.norm(points - points[:, None], axis=2), axis=1)[:, 1:19]
     np.testing.assert_allclose(np.linalg.norm(points[nearest[:, :18]] - points[:, None], axis=2), expected, atol=1e-5)
     np.testing.assert_allclose(distance, expected[:, 0], atol=1e-5)

@@ -49,7 +49,7 @@ def make_events(count=6, obs_id=1, pointing=(70.0, 180.0), simulated=True, seed=
         for tel_id in event.trigger.tels_with_trigger.tolist():
             event.trigger.tel[tel_id].time = event.trigger.time
             image = random.normal(0, 1.5, N_PIXELS).astype(np.float32)
-            event.dl1.tel[tel_id] = containers.DL1CameraContainer(image=image, peak_time=image * 0, is_valid=True)
+            event.dl1.tel[tel_id] = containers.DL1CameraContainer(image=image, peak_time=image + 9, is_valid=True)
             alt, az = (pointing[tel_id] if isinstance(pointing, dict) else pointing) * u.deg
             event.monitoring.tel[tel_id].pointing = containers.TelescopePointingContainer(altitude=alt, azimuth=az)
         if simulated:

@@ -64,14 +64,22 @@ def events_of(run, size=1000, start=0, stop=None):
     for batch in run.batches(size, start, stop):
         assert 0 < len(batch) <= size
         assert batch.charge.dtype == np.float32
-        charge = batch.charge
+        charge, peak_time, image = batch.charge, batch.peak_time, 0
         for row in range(len(batch)):
-            images = {}
+            images, peak_times, pointings = {}, {}, {}
             for place in batch.telescope[batch.first_image[row] : batch.first_image[row + 1]]:
                 telescope = run.header.array.telescopes[place]
                 images[telescope.tel_id], charge = charge[: telescope.n_pixels], charge[telescope.n_pixels :]
+                if peak_time is not None:
+                    peak_times[telescope.tel_id], peak_time = np.split(peak_time, [telescope.n_pixels])
+                if batch.image_pointing is not None:
+                    pointings[telescope.tel_id] = tuple(batch.image_pointing[image])
+                image += 1
             names = ("obs_id", "event_id", "time", "pointing_alt", "pointing_az")
             event = {name: getattr(batch, name)[row] for name in names} | {"images": images}
+            extras = {"peak_times": peak_times, "pointings": pointings}
+            extras["status"] = batch.status is not None and batch.status[row]
+            event |= {name: value for name, value in extras.items() if value}
             events.append(event | {name: values[row] for name, values in batch.truth.items()})
         assert not len(charge)
     return events

@@ -95,10 +95,22 @@ def test_fixed_pointing(tmp_path, pointing, expected):
 
 
 @pytest.mark.parametrize("other", [(71, 180), (90, 270)], ids=["divergent", "turned at the zenith"])
-def test_pointing_that_is_not_parallel_is_refused(tmp_path, other):
+def test_each_telescope_keeps_its_own_pointing(tmp_path, other):
     first = (70, 180) if other[0] < 90 else (90, 180)
-    with pytest.raises(InputError, match="parallel pointing"):
-        read_all(write_dl1(tmp_path / "run.h5", make_events(pointing={2: first, 7: first, 11: other})))
+    _, events = read_all(write_dl1(tmp_path / "run.h5", make_events(3, pointing={2: first, 7: first, 11: other})))
+    for event in events:
+        assert (event["pointing_alt"], event["pointing_az"]) == pytest.approx(first)
+        assert event["pointings"][11] == pytest.approx(other)
+        assert next(iter(event["pointings"].values())) == pytest.approx(first)
+
+
+def test_a_divergent_array_has_the_axis_that_its_file_states(tmp_path):
+    block = {"subarray_pointing_lon": 180 * u.deg, "subarray_pointing_lat": 70 * u.deg}
+    block["subarray_pointing_frame"] = CoordinateFrameType.ALTAZ
+    written = make_events(3, pointing={2: (71, 180), 7: (69.5, 182), 11: (69.5, 177)})
+    _, events = read_all(write_dl1(tmp_path / "run.h5", written, block=block))
+    assert [(event["pointing_alt"], event["pointing_az"]) for event in events] == [(70, 180)] * 3
+    assert events[2]["pointings"] == {7: pytest.approx((69.5, 182)), 11: pytest.approx((69.5, 177))}
 
 
 @pytest.mark.parametrize("level", ["dl0", "dl1"])

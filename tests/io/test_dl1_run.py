@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from ctapipe.containers import EventType
 from ctapipe.io import read_table, write_table
 
 from modelcli.errors import InputError
-from modelcli.io.header import PERHAPS_PARTIAL
+from modelcli.io.header import PERHAPS_PARTIAL, Header
 from modelcli.io.open_run import open_run
+from modelcli.io.root.run_writer import write_batches
+from modelcli.status import Status
 from tests.io.ctapipe_makers import N_PIXELS, START, START_UNIX, make_events, write_dl1
 from tests.io.makers import events_of, read_all
 
@@ -99,6 +102,34 @@ def test_calibration_events_keep_their_row_but_no_image(tmp_path):
     written[1].trigger.event_type = EventType.FLATFIELD
     _, events = read_all(write_dl1(tmp_path / "run.h5", written))
     assert [len(event["images"]) for event in events] == [3, 0, 2]
+    assert [event.get("status") for event in events] == [None, Status.NOT_A_SHOWER, None]
+
+
+def test_a_telescope_without_images_keeps_its_place_and_is_broken(tmp_path):
+    header, _ = read_all(write_dl1(tmp_path / "run.h5", make_events(2)[1:]))
+    assert [records[0].broken.sum() for records in header.pedestals] == [0, N_PIXELS, 0]
+
+
+def test_conversion_keeps_times_pointings_statuses_and_the_air(tmp_path):
+    written = make_events(4, pointing={2: (70, 180), 7: (71, 180), 11: (70, 180)})
+    written[0].trigger.event_type = EventType.FLATFIELD
+    written[2].dl1.tel[7].peak_time[:] = 0
+    field = {"prod_site_B_total": 40 * u.uT, "prod_site_B_inclination": (30 * u.deg).to(u.rad)}
+    with open_run(write_dl1(tmp_path / "run.h5", written, throws={1: field}, atmosphere=exponential_air())) as run:
+        pedestals = tuple((replace(records[0], dropped=-0.25),) for records in run.header.pedestals)
+        header = replace(run.header, pedestals=pedestals, good_times=((1.0, 2.0), (3.0, 5.0)))
+        write_batches(tmp_path / "run.root", header, run.batches(1), Header("run"))
+        before = events_of(run)
+    header, events = read_all(tmp_path / "run.root")
+    np.testing.assert_equal(events, before)
+    np.testing.assert_array_equal(events[2]["peak_times"][11], written[2].dl1.tel[11].peak_time)
+    assert np.isnan(events[2]["peak_times"][7]).all()
+    assert events[2]["pointings"][7] == pytest.approx((71, 180))
+    assert (header.good_times, header.pedestals[1][0].dropped) == (((1, 2), (3, 5)), -0.25)
+    assert header.array.geomagnetic_field == pytest.approx((34.641, -20), abs=1e-3)
+    found = header.array.atmosphere
+    np.testing.assert_allclose(found.vertical_depth, 900 * np.exp(-found.altitude / 7000))
+    assert (found.density[0], found.refractivity[0]) == pytest.approx((1.286e-3, 2.96e-4), rel=2e-3)
 
 
 def test_unlike_simulations_give_no_common_header(tmp_path):
@@ -121,13 +152,17 @@ def test_a_simulation_that_was_cut_short_is_doubted(tmp_path, last_shower, histo
     assert (PERHAPS_PARTIAL in read_all(path)[0].notes) == doubted
 
 
-def test_first_depth_is_slant_in_the_files_own_atmosphere(tmp_path):
+def exponential_air():
     height = np.linspace(0, 100, 21)
     depth = 900 * np.exp(-height / 7)
     air = Table(
         {"height": height * u.km, "density": depth / 7e5 * u.g / u.cm**3, "column_density": depth * u.g / u.cm**2}
     )
-    path = write_dl1(tmp_path / "run.h5", make_events(1), atmosphere=TableAtmosphereDensityProfile(air))
+    return TableAtmosphereDensityProfile(air)
+
+
+def test_first_depth_is_slant_in_the_files_own_atmosphere(tmp_path):
+    path = write_dl1(tmp_path / "run.h5", make_events(1), atmosphere=exponential_air())
     expected = 900 * np.exp(-20 / 7) / np.cos(np.radians(30)) / 36.7
     assert read_all(path)[1][0]["true_first_depth"] == pytest.approx(expected)
 

@@ -114,7 +114,7 @@ def test_optical_efficiency_spares_what_the_file_states(tmp_path):
 @pytest.mark.parametrize(
     ("tree", "branch", "row", "value", "cause"),
     [
-        ("run", "format_version", 0, 2, "run format 2"),
+        ("run", "format_version", 0, 3, "run format 3"),
         ("run", "site_height", 0, np.nan, "site_height"),
         ("telescopes", "tel_id", 0, 5, "same tel_id"),
         ("telescopes", "fov_lat", 1, [0.0], "1 fov_lat"),

@@ -41,7 +41,7 @@ def test_what_is_given_is_written_as_ttrees(tmp_path):
     with uproot.open(tmp_path / "run.root") as file:
         assert {file.classname_of(name) for name in ("run", "telescopes", "pedestals", "events")} == {"TTree"}
         assert file["run"].arrays(["format_version", "target_dec", "live_time"]).tolist() == [
-            {"format_version": 1, "target_dec": 22.0, "live_time": 1.5}
+            {"format_version": 2, "target_dec": 22.0, "live_time": 1.5}
         ]
         assert [row.index(True) for row in file["pedestals/broken"].array().tolist()] == [9, 4]
         assert file["events/tel_id"].array().tolist() == [[4, 9]] * 3

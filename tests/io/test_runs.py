@@ -81,7 +81,7 @@ def test_without_the_extra_the_install_command_is_named(reference, monkeypatch):
 def test_dl1_needs_neither_ctapipe_nor_astropy(reference):
     code = (
         "import sys; from modelcli.io.open_run import open_run; list(open_run(sys.argv[1]).batches());"
-        "print(sorted({'ctapipe', 'astropy', 'tables', 'scipy'} & set(sys.modules)))"
+        "print(sorted({'ctapipe', 'astropy', 'tables'} & set(sys.modules)))"
     )
     command = [sys.executable, "-c", code, reference / "gamma_z20_test.dl1.h5"]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip() == "[]"

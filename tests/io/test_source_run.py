@@ -34,7 +34,8 @@ def test_adc_sums_are_calibrated_as_eventio_does(sums, tmp_path):
     assert {(event["pointing_alt"] <= 90, event["true_energy"]) for event in events} == {(True, 1)}
     assert {telescope.optical_efficiency for telescope in header.array.telescopes} == {0.7}
     # No night sky: 4 counts of noise in each of 16 samples, at 0.014 p.e. a count.
-    assert [records[0].sigma_p[0] for records in header.pedestals] == pytest.approx([0.225] * 20, rel=0.15)
+    working = [records[0] for records in header.pedestals if not records[0].broken.all()]
+    assert [record.sigma_p[0] for record in working] == pytest.approx([0.225] * 10, rel=0.15)
 
 
 @pytest.mark.parametrize("name", ["gamma_4LST_100GeV_za40.simtel.zst", "proton_CTAN_run202_za20.simtel.zst"])
@@ -52,6 +53,12 @@ def test_traces_are_calibrated_by_ctapipe(reference, name):
             for tel_id, image in event["images"].items():
                 dead = expected.monitoring.tel[tel_id].camera.coefficients.outlier_mask[0]
                 np.testing.assert_array_equal(image, np.where(dead, np.nan, expected.dl1.tel[tel_id].image))
+                np.testing.assert_array_equal(
+                    event["peak_times"][tel_id][~dead], expected.dl1.tel[tel_id].peak_time[~dead]
+                )
+    # The field dips toward the north on La Palma, and rises in Chile.
+    field = (30.6, -23.4) if "CTAN" in name else (20.6, 9.4)
+    assert header.array.geomagnetic_field == pytest.approx(field, abs=0.5)
 
 
 def test_a_file_too_old_for_eventio_names_the_cause(reference):

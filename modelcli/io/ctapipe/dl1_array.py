@@ -8,9 +8,11 @@ import h5py
 import numpy as np
 
 from modelcli.instrument.array import Array, Site
+from modelcli.instrument.description import Atmosphere
 from modelcli.io import run_checks as checks
+from modelcli.io.ctapipe.environment import make_atmosphere, make_field
 from modelcli.io.ctapipe.subarray import Camera, Optics, make_site, make_telescope
-from modelcli.io.ctapipe.truth import THROW_UNITS, AirColumn, built_in_air
+from modelcli.io.ctapipe.truth import THROW_UNITS
 from modelcli.io.hdf5_table import Table, text
 from modelcli.io.run_checks import Fault
 
@@ -41,7 +43,7 @@ def read_array(
         make_telescope(tel_id, position, camera, own_optics, notes)
         for tel_id, position, camera, own_optics in zip(rows["tel_id"], positions, cameras, optics, strict=True)
     ]
-    return Array(_site(layout, simulated_height, notes), tuple(telescopes)), cameras
+    return Array(_site(layout, simulated_height, notes), tuple(telescopes), _atmosphere(file), _field(file)), cameras
 
 
 def _camera(table: Table) -> Camera:
@@ -99,9 +101,23 @@ def is_whole_simulation(file: h5py.File, event_id: np.ndarray) -> bool:
     return bool(reached > 0.95 or reached ** len(showers) > 1e-4)  # the chance that no later shower triggered
 
 
-def read_air(file: h5py.File, notes: list[str]) -> AirColumn:
+def _atmosphere(file: h5py.File) -> Atmosphere | None:
     if _ATMOSPHERE not in file:
-        return built_in_air(notes)
+        return None
     table = Table(file, _ATMOSPHERE)
     rows = table.whole()
-    return AirColumn(table.values(rows, "height", "m", usual="km"), table.values(rows, "column_density", "g/cm2"))
+    return make_atmosphere(
+        table.values(rows, "height", "m", usual="km"),
+        table.values(rows, "density", "g/cm3"),
+        table.values(rows, "column_density", "g/cm2"),
+        rows["refractive_index_minus_1"] if "refractive_index_minus_1" in table.names else None,
+    )
+
+
+def _field(file: h5py.File) -> tuple[float, float] | None:
+    if SIMULATION_RUN not in file or "prod_site_B_total" not in (table := Table(file, SIMULATION_RUN)).names:
+        return None
+    rows = table.whole()
+    total = table.values(rows, "prod_site_B_total", "uT")
+    inclination = table.values(rows, "prod_site_B_inclination", "deg", usual="rad")
+    return make_field(total[0], inclination[0]) if len(rows) else None

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from modelcli.io.hdf5_table import Table, tables_in
-from modelcli.io.run_checks import Fault, as_float32, whole_numbers
+from modelcli.io.run_checks import Fault, as_float32, known_times, whole_numbers
 
 IMAGES = "/dl1/event/telescope/images"
 _TELESCOPE_TRIGGER = "/dl1/event/telescope/trigger"
@@ -52,6 +52,15 @@ class _Index:
     table: Table
     event: np.ndarray
     row: np.ndarray
+
+
+class Block(NamedTuple):
+    """Some images of one telescope. The charges (p.e.) and the pulse times (ns) are (image, pixel), float32."""
+
+    tel_id: int
+    events: np.ndarray
+    charge: np.ndarray
+    peak_time: np.ndarray | None
 
 
 class Images:
@@ -100,19 +109,17 @@ class Images:
         rows = index.table.take(index.row[places])
         if self._was_wrong(tel_id, index.event[places], rows):
             return self.sample(tel_id, events)
-        return _charges(index.table, rows)
+        return _pixels(index.table, rows, "image")
 
-    def between(self, start: int, stop: int) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """For each telescope with images in the events `start` to `stop - 1`: its id, those events and the images."""
+    def between(self, start: int, stop: int) -> Iterator[Block]:
+        """The images of each telescope that has some in the events `start` to `stop - 1`."""
         by_table: dict[Table, list[int]] = {}
         for tel_id, index in self._index.items():
             by_table.setdefault(index.table, []).append(tel_id)
         for table, tel_ids in by_table.items():
             yield from self._from_table(table, tel_ids, start, stop)
 
-    def _from_table(
-        self, table: Table, tel_ids: list[int], start: int, stop: int
-    ) -> list[tuple[int, np.ndarray, np.ndarray]]:
+    def _from_table(self, table: Table, tel_ids: list[int], start: int, stop: int) -> list[Block]:
         """Telescopes that share a table are read together, so that no chunk is decompressed twice."""
         indices = [self._index[tel_id] for tel_id in tel_ids]
         spans = [slice(*np.searchsorted(index.event, [start, stop])) for index in indices]
@@ -124,7 +131,7 @@ class Images:
             if self._was_wrong(tel_id, events, own):
                 return self._from_table(table, tel_ids, start, stop)
             if len(events):
-                found.append((tel_id, events, _charges(table, own)))
+                found.append(Block(tel_id, events, _pixels(table, own, "image"), _peak_times(table, own)))
         return found
 
     def _was_wrong(self, tel_id: int, events: np.ndarray, rows: np.ndarray) -> bool:
@@ -153,6 +160,13 @@ class Images:
             self._index[tel_id] = _Index(table, event[row], row)
 
 
-def _charges(table: Table, rows: np.ndarray) -> np.ndarray:
-    charges = table.charges(rows, "image").reshape(len(rows), -1)
-    return charges if charges.dtype == np.float32 else as_float32(charges)
+def _pixels(table: Table, rows: np.ndarray, name: str) -> np.ndarray:
+    values = table.charges(rows, name).reshape(len(rows), -1)
+    return values if values.dtype == np.float32 else as_float32(values)
+
+
+def _peak_times(table: Table, rows: np.ndarray) -> np.ndarray | None:
+    name = next((name for name in ("peak_time", "pulse_time") if name in table.names), None)
+    if name is None or table.dtype[name].shape != table.dtype["image"].shape:
+        return None
+    return known_times(_pixels(table, rows, name))

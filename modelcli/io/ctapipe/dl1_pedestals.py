@@ -11,7 +11,7 @@ from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
 from modelcli.io.ctapipe.dl1_images import Images
 from modelcli.io.hdf5_table import Table
 from modelcli.io.run_checks import MAX_PEDESTAL_VALUES, Fault, as_float32, check_limit
-from modelcli.io.sampled_pedestals import borrowed_pedestal, measured_pedestal, with_broken
+from modelcli.io.sampled_pedestals import absent_pedestal, measured_pedestal, with_broken
 
 _CAMERA = "/dl1/monitoring/telescope/calibration/camera"
 _STATISTICS = (f"{_CAMERA}/pixel_statistics/sky_pedestal_image", f"{_CAMERA}/pixel_statistics/pedestal_image")
@@ -27,16 +27,17 @@ def read_pedestals(
     n_pixels = sum(telescope.n_pixels for telescope in array.telescopes)
     most_periods = max(1, _MAX_SAMPLED_CHARGES // (SAMPLE_SIZE * n_pixels))
     measured = [_measure(telescope, images, time, most_periods) for telescope in array.telescopes]
-    seen = [(telescope, records[0]) for telescope, records in zip(array.telescopes, measured, strict=True) if records]
     result = []
     for telescope, own in zip(array.telescopes, measured, strict=True):
-        name = f"tel_{telescope.tel_id:03d}"
-        records = own or [borrowed_pedestal(telescope, seen)]
+        if not own:
+            result.append([absent_pedestal(telescope)])
+            continue
+        name, records = f"tel_{telescope.tel_id:03d}", own
         path = next((f"{group}/{name}" for group in _STATISTICS if f"{group}/{name}" in file), None)
         stated = _with_statistics(records, Table(file, path), notes) if path else None
         if stated:
             notes.append("pedestal widths and dead pixels are the file's; offsets were measured outside the images")
-        elif own:
+        else:
             notes.append("pedestals and dead pixels were measured from the pixels outside the images")
         records = stated or records
         if f"{_COEFFICIENTS}/{name}" in file:

@@ -24,8 +24,8 @@ _MARGIN = 2.0  # s beyond the ends of a tracking table, in which the sky turns b
 Pointing = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-def read_pointings(file: h5py.File, tel_ids: list[int], site: Site) -> list[Pointing]:
-    """For each telescope, the most exact pointing that the file has."""
+def read_pointings(file: h5py.File, tel_ids: list[int], site: Site) -> tuple[list[Pointing], Pointing | None]:
+    """For each telescope the most exact pointing that the file has, and the array's own if it is stated."""
     simulated = SIMULATION_RUN in file
     planned = _planned(file, site)
     of_array = planned
@@ -51,7 +51,7 @@ def read_pointings(file: h5py.File, tel_ids: list[int], site: Site) -> list[Poin
     fallback = of_array or next(filter(None, own), None)
     if fallback is None:
         raise Fault(f"it holds no pointing; merge in the drives' table as {_TRACKING}/tel_NNN")
-    return [pointing or fallback for pointing in own]
+    return [pointing or fallback for pointing in own], of_array
 
 
 def _by_observation(known: np.ndarray, first: np.ndarray, second: np.ndarray) -> Pointing | None:

@@ -1,24 +1,27 @@
 """Read a ctapipe DL1 file (HDF5) of any data model, without ctapipe."""
 
 from contextlib import ExitStack
+from typing import Any
 
 import h5py
 import numpy as np
 
-from modelcli.instrument.array import Array
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.io import run_checks as checks
-from modelcli.io.ctapipe.dl1_array import LAYOUT, is_whole_simulation, read_air, read_array, read_throws
+from modelcli.io.ctapipe.dl1_array import LAYOUT, is_whole_simulation, read_array, read_throws
 from modelcli.io.ctapipe.dl1_images import IMAGES, EventKeys, Images
 from modelcli.io.ctapipe.dl1_pedestals import read_pedestals
 from modelcli.io.ctapipe.dl1_pointing import OBSERVATION_BLOCKS, read_pointings
-from modelcli.io.ctapipe.subarray import DIVERGENT, FIRST_PHYSICS_EVENT_TYPE, common_pointing
+from modelcli.io.ctapipe.environment import air_column
+from modelcli.io.ctapipe.subarray import FIRST_PHYSICS_EVENT_TYPE
 from modelcli.io.ctapipe.truth import SHOWER_UNITS, make_simulation, truth_columns
 from modelcli.io.hdf5_table import Table
 from modelcli.io.header import PERHAPS_PARTIAL
+from modelcli.io.pointing import array_pointing, pointing_columns
 from modelcli.io.run_base import IndexedRun
 from modelcli.io.run_checks import Fault, ForeignFile
 from modelcli.io.sampled_pedestals import with_broken
+from modelcli.status import Status
 
 _TRIGGER = "/dl1/event/subarray/trigger"
 _SHOWERS = "/simulation/event/subarray/shower"
@@ -42,9 +45,9 @@ class Dl1Run(IndexedRun):
         for telescope in array.telescopes:
             self._images.check_size(telescope.tel_id, telescope.n_pixels)
         if self.n_events:
-            self._pointings = read_pointings(file, list(self._place), array.site)
-            self._check_parallel(array)
-        self._index_showers(file, notes)
+            self._pointings, self._stated_pointing = read_pointings(file, list(self._place), array.site)
+        self._index_showers(file)
+        self._air = None if self._showers is None else air_column(array.atmosphere, notes)
         pedestals = read_pedestals(file, array, self._images, self._time, notes)
         time_start, time_stop, live_time = self._duration()
         if throws is None:
@@ -81,15 +84,15 @@ class Dl1Run(IndexedRun):
             raise Fault("it holds no images, only their parameters or waveforms; run ctapipe-process --write-images")
         if not is_shower.all():
             notes.append(f"{np.count_nonzero(~is_shower):,} pedestal and flat-field events are given no images")
+        self._status = np.where(is_shower, Status.GOOD, Status.NOT_A_SHOWER).astype(np.int8)
         self._images = Images(file, self._keys, is_shower)
 
-    def _index_showers(self, file: h5py.File, notes: list[str]) -> None:
+    def _index_showers(self, file: h5py.File) -> None:
         self._showers = Table(file, _SHOWERS) if _SHOWERS in file else None
         if self._showers is not None:
             event = self._keys.find(self._showers.columns("obs_id", "event_id"))
             self._shower_row = np.full(len(self._keys), -1)
             self._shower_row[event[event >= 0]] = np.flatnonzero(event >= 0)
-            self._air = read_air(file, notes)
 
     def _run_id(self, file: h5py.File) -> int:
         if len(self._keys):
@@ -107,50 +110,44 @@ class Dl1Run(IndexedRun):
         spans = np.maximum.reduceat(time, firsts) - np.minimum.reduceat(time, firsts)
         return float(time.min()), float(time.max()), float(spans.sum())
 
-    def _check_parallel(self, array: Array) -> None:
-        """Refuses an array that diverges throughout. Where only some events do, those get no pointing."""
-        chosen = np.unique(np.linspace(0, len(self._keys) - 1, 200).astype(np.int64))
-        own = [np.flatnonzero(np.isin(chosen, self._images.events(t.tel_id))) for t in array.telescopes]
-        event = np.concatenate(own)
-        telescope = np.repeat(np.arange(len(own)), [len(events) for events in own])
-        stereo = np.bincount(event, minlength=len(chosen)) > 1
-        if stereo.any() and self._pointing(chosen, event, telescope)[2][stereo].mean() > 0.5:
-            raise Fault(DIVERGENT)
-
-    def _pointing(self, events: np.ndarray, event: np.ndarray, telescope: np.ndarray) -> tuple[np.ndarray, ...]:
-        """As `common_pointing`, for images given by their place in `events` and their telescope."""
-        imageless = np.flatnonzero(np.bincount(event, minlength=len(events)) == 0)
-        event, telescope = np.append(event, imageless), np.append(telescope, np.zeros_like(imageless))
-        alt, az = np.empty((2, len(event)))
-        for place in np.unique(telescope):
-            own = telescope == place
-            rows = events[event[own]]
-            alt[own], az[own] = self._pointings[place](self._keys.obs_id[rows], self._time[rows])
-        return common_pointing(event, alt, az, len(events))
+    def _pointing(self, start: int, stop: int, event: np.ndarray, telescope: np.ndarray) -> dict[str, Any]:
+        """As `pointing_columns`, for images given by their event, counted from `start`, and their telescope."""
+        obs_id, time = self._keys.obs_id[start:stop], self._time[start:stop]
+        working = [self._place[tel_id] for tel_id in self._images.tel_ids] or [0]
+        needed = {self._pointings[place] for place in working} | {self._stated_pointing}
+        unknown = np.full((len(time), 2), np.nan)
+        found = {pointing: np.column_stack(pointing(obs_id, time)) if pointing else unknown for pointing in needed}
+        own = np.full((len(time), len(self._place), 2), np.nan)
+        for place in working:
+            own[:, place] = found[self._pointings[place]]
+        of_array = array_pointing(own[:, working], found[self._stated_pointing])
+        return pointing_columns(of_array, own[event, telescope], event)
 
     def _batch(self, start: int, stop: int) -> EventBatch:
-        parts = list(self._images.between(start, stop))
+        blocks = list(self._images.between(start, stop))
         none = np.zeros(0, dtype=np.int64)
-        event = np.concatenate([none, *(events - start for _, events, _ in parts)])
-        telescope = np.concatenate([none, *(np.full(len(events), self._place[tel_id]) for tel_id, events, _ in parts)])
+        event = np.concatenate([none, *(block.events - start for block in blocks)])
+        telescope = np.concatenate([none, *(np.full(len(b.events), self._place[b.tel_id]) for b in blocks)])
         order = np.lexsort((telescope, event))
         event, telescope = event[order], telescope[order]
-        images = [image for _, _, block in parts for image in block]
-        alt, az, _ = self._pointing(np.arange(start, stop), event, telescope)
+        peak_time = None
+        if any(block.peak_time is not None for block in blocks):
+            peak_time = _joined([b.charge * np.nan if b.peak_time is None else b.peak_time for b in blocks], order)
         return EventBatch(
             obs_id=self._keys.obs_id[start:stop].copy(),
             event_id=self._keys.event_id[start:stop].copy(),
             time=self._time[start:stop].copy(),
-            pointing_alt=alt,
-            pointing_az=az,
             first_image=checks.starts_of(np.bincount(event, minlength=stop - start)),
             telescope=telescope,
-            charge=np.concatenate([np.zeros(0, dtype=np.float32), *map(images.__getitem__, order.tolist())]),
+            charge=_joined([block.charge for block in blocks], order),
             truth=self._truth(start, stop),
+            peak_time=peak_time,
+            status=self._status[start:stop].astype(np.int32),
+            **self._pointing(start, stop, event, telescope),
         )
 
     def _truth(self, start: int, stop: int) -> dict[str, np.ndarray]:
-        if (table := self._showers) is None or not table.n_rows:
+        if (table := self._showers) is None or self._air is None or not table.n_rows:
             return {}
         index = self._shower_row[start:stop]
         rows = table.take(index.clip(min=0))
@@ -159,3 +156,9 @@ class Dl1Run(IndexedRun):
             for name, unit in SHOWER_UNITS.items()
         }
         return truth_columns(shower, rows[table.require("true_shower_primary_id")], self._air)
+
+
+def _joined(blocks: list[np.ndarray], order: np.ndarray) -> np.ndarray:
+    """The rows of all `blocks`, end to end in this order."""
+    images = [image for block in blocks for image in block]
+    return np.concatenate([np.zeros(0, dtype=np.float32), *map(images.__getitem__, order.tolist())])

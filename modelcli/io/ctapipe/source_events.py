@@ -11,19 +11,24 @@ from modelcli.instrument.array import Array
 from modelcli.instrument.events import EventBatch
 from modelcli.instrument.sky import icrs_to_altaz
 from modelcli.io import run_checks as checks
-from modelcli.io.ctapipe.subarray import Camera, Optics, common_pointing, make_site, make_telescope
+from modelcli.io.ctapipe.subarray import FIRST_PHYSICS_EVENT_TYPE, Camera, Optics, make_site, make_telescope
 from modelcli.io.ctapipe.truth import SHOWER_UNITS, AirColumn, truth_columns
+from modelcli.io.pointing import array_pointing, normalised, pointing_columns
+from modelcli.status import Status
 
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """The little that we keep of a ctapipe event. Images and pointings (alt, az) are by telescope id."""
+    """The little that we keep of a ctapipe event. The dictionaries are by telescope id, and pointings are (alt, az)."""
 
     obs_id: int
     event_id: int
     time: float
     images: dict[int, np.ndarray]
+    peak_times: dict[int, np.ndarray]
     pointings: dict[int, tuple[float, float]]
+    array_pointing: tuple[float, float]
+    status: Status
     shower: dict[str, float]  # `SHOWER_UNITS`, or empty
     primary_id: int
 
@@ -75,6 +80,10 @@ def without_outliers(event: Any, tel_id: int, image: np.ndarray) -> np.ndarray:
     return image
 
 
+def is_shower(event: Any) -> bool:
+    return not 0 <= event.trigger.event_type.value < FIRST_PHYSICS_EVENT_TYPE
+
+
 def reduce_event(event: Any, images: dict[int, np.ndarray], array: Array) -> Event:
     """What the fit needs of an `ArrayEventContainer`, and its truth."""
     time = float(event.trigger.time.unix)
@@ -84,8 +93,14 @@ def reduce_event(event: Any, images: dict[int, np.ndarray], array: Array) -> Eve
     if np.isnan(of_array[0]):
         alt, az = icrs_to_altaz(array.site, time, number(common.array_ra, "deg"), number(common.array_dec, "deg"))
         of_array = float(alt), float(az)
+    images = dict(sorted(images.items()))
     pointings = {}
-    for tel_id in images:
+    peak_times: dict[int, np.ndarray] = {}
+    for tel_id, image in images.items():
+        stated = event.dl1.tel[tel_id].peak_time if tel_id in event.dl1.tel else None
+        if stated is not None and np.size(stated) == len(image):
+            known = checks.known_times(checks.as_float32(stated).reshape(1, -1))
+            peak_times |= {} if known is None else {tel_id: known[0].copy()}
         own = event.monitoring.tel[tel_id].pointing
         pointing = number(own.altitude, "deg"), number(own.azimuth, "deg")
         pointings[tel_id] = of_array if np.isnan(pointing[0]) else pointing
@@ -94,23 +109,39 @@ def reduce_event(event: Any, images: dict[int, np.ndarray], array: Array) -> Eve
         obs_id=int(event.index.obs_id),
         event_id=int(event.index.event_id),
         time=time,
-        images=dict(sorted(images.items())),
-        pointings=pointings or {-1: of_array},
+        images=images,
+        peak_times=peak_times,
+        pointings=pointings,
+        array_pointing=of_array,
+        status=Status.GOOD if is_shower(event) else Status.NOT_A_SHOWER,
         shower={} if shower is None else {key: number(shower[key], unit) for key, unit in SHOWER_UNITS.items()},
         primary_id=0 if shower is None else int(shower.shower_primary_id),
     )
 
 
-def pointing_of(events: Sequence[Event]) -> tuple[np.ndarray, ...]:
-    """As `common_pointing`."""
-    alt, az = np.reshape([pointing for event in events for pointing in event.pointings.values()], (-1, 2)).T
-    owner = np.repeat(np.arange(len(events)), [len(event.pointings) for event in events])
-    return common_pointing(owner, alt, az, len(events))
+def _pointing(events: Sequence[Event]) -> dict[str, Any]:
+    """As `pointing_columns`."""
+    of_images = np.reshape([pointing for event in events for pointing in event.pointings.values()], (-1, 2))
+    counts = np.array([len(event.pointings) for event in events])
+    owner = np.repeat(np.arange(len(events)), counts)
+    own = np.full((len(events), max(counts.max(), 1), 2), np.nan)
+    own[owner, np.arange(len(owner)) - checks.starts_of(counts)[owner]] = of_images
+    stated = np.array([event.array_pointing for event in events])
+    # An event names only its own telescopes, which may all lean one way. A simulation's stated axis is exact.
+    exact = np.array([bool(event.shower) for event in events]) & np.isfinite(stated).all(axis=1)
+    return pointing_columns(np.where(exact[:, None], normalised(stated), array_pointing(own, stated)), of_images, owner)
+
+
+def _peak_times(events: Sequence[Event]) -> np.ndarray | None:
+    if not any(event.peak_times for event in events):
+        return None
+    return np.concatenate(
+        [event.peak_times.get(tel_id, image * np.nan) for event in events for tel_id, image in event.images.items()]
+    )
 
 
 def make_batch(events: Sequence[Event], array: Array, air: AirColumn | None) -> EventBatch:
     """A batch of at least one event, with truth if the simulation's `air` is given."""
-    alt, az, _ = pointing_of(events)
     tel_id = np.array([tel_id for event in events for tel_id in event.images], dtype=np.int64)
     truth = {}
     if air is not None:
@@ -120,12 +151,13 @@ def make_batch(events: Sequence[Event], array: Array, air: AirColumn | None) -> 
         obs_id=np.array([event.obs_id for event in events], dtype=np.int64),
         event_id=np.array([event.event_id for event in events], dtype=np.int64),
         time=np.array([event.time for event in events]),
-        pointing_alt=alt,
-        pointing_az=az,
         first_image=checks.starts_of(np.array([len(event.images) for event in events])),
         telescope=checks.telescope_indices(array, tel_id),
         charge=np.concatenate([np.zeros(0, np.float32), *(i for event in events for i in event.images.values())]),
         truth=truth,
+        peak_time=_peak_times(events),
+        status=np.array([event.status for event in events], dtype=np.int32),
+        **_pointing(events),
     )
     checks.check_charge_counts(array, batch, np.array([sum(map(len, event.images.values())) for event in events]))
     return batch

@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
@@ -13,20 +14,21 @@ from astropy.utils import iers
 from ctapipe.calib import CameraCalibrator
 from ctapipe.io import EventSource, SimTelEventSource
 
+from modelcli.instrument.description import Atmosphere
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
+from modelcli.io.ctapipe.environment import ALTITUDES, air_column, make_atmosphere, make_field
 from modelcli.io.ctapipe.source_events import (
     Event,
     array_from_subarray,
     dl1_images,
+    is_shower,
     make_batch,
     number,
-    pointing_of,
     reduce_event,
     without_outliers,
 )
-from modelcli.io.ctapipe.subarray import DIVERGENT, FIRST_PHYSICS_EVENT_TYPE
-from modelcli.io.ctapipe.truth import THROW_UNITS, AirColumn, built_in_air, make_simulation
+from modelcli.io.ctapipe.truth import THROW_UNITS, make_simulation
 from modelcli.io.run_base import OpenRun, one_line
 from modelcli.io.run_checks import Fault, ForeignFile
 from modelcli.io.sampled_pedestals import are_alike, pedestals_from_sample, with_broken
@@ -46,16 +48,13 @@ class SourceRun(OpenRun):
             source = stack.enter_context(self._new_source())
             throws = _throws(source)
             simulated_height = np.nan if throws is None else throws["prod_site_alt"][0]
-            self._array, cameras = array_from_subarray(source.subarray, simulated_height, notes)
-            self._air = _air(source, notes) if source.is_simulation else None
+            array, cameras = array_from_subarray(source.subarray, simulated_height, notes)
+            self._array = replace(array, atmosphere=_atmosphere(source), geomagnetic_field=_field(source))
+            self._air = air_column(self._array.atmosphere, notes) if source.is_simulation else None
         self._rest: Iterator[Event] | None = stack.enter_context(closing(self._events(source, notes)))
         self._sample = self._read_ahead(self._rest)
-        stereo = [event for event in self._sample if len(event.pointings) > 1]
-        if stereo and pointing_of(stereo)[2].mean() > 0.5:
-            raise Fault(DIVERGENT)
-        pedestals = pedestals_from_sample(
-            self._array, make_batch(self._sample, self._array, None) if self._sample else None
-        )
+        sample = make_batch(self._sample, self._array, None) if self._sample else None
+        pedestals = pedestals_from_sample(self._array, sample, is_whole=self.n_events is not None)
         notes.append(f"pedestals were measured outside the images of the first {len(self._sample)} events")
         start, stop = self._span(source)
         if not source.is_simulation:
@@ -166,7 +165,7 @@ def _check_end(simtel: Any) -> None:
 
 
 def _images(source: Any, event: Any, calibrate: Any, notes: list[str]) -> dict[int, np.ndarray]:
-    if event.trigger.event_type.value < FIRST_PHYSICS_EVENT_TYPE:
+    if not is_shower(event):
         return {}
     summed = {}
     if isinstance(source, SimTelEventSource):
@@ -203,8 +202,15 @@ def _throws(source: Any) -> dict[str, np.ndarray] | None:
     return throws
 
 
-def _air(source: Any, notes: list[str]) -> AirColumn:
+def _atmosphere(source: Any) -> Atmosphere | None:
     if not (profile := source.atmosphere_density_profile):
-        return built_in_air(notes)
-    altitude = np.linspace(0.0, 100_000.0, 1001)
-    return AirColumn(altitude, np.nan_to_num(profile.integral(altitude * units.m).to_value("g/cm2")))
+        return None
+    height = ALTITUDES * units.m
+    return make_atmosphere(ALTITUDES, profile(height).to_value("g/cm3"), profile.integral(height).to_value("g/cm2"))
+
+
+def _field(source: Any) -> tuple[float, float] | None:
+    if not (source.is_simulation and source.simulation_config):
+        return None
+    config = next(iter(source.simulation_config.values()))
+    return make_field(number(config.prod_site_B_total, "uT"), number(config.prod_site_B_inclination, "deg"))

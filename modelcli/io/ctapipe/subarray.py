@@ -1,4 +1,4 @@
-"""From ctapipe's description of an array and its pointing to ours, for DL1 files and event sources alike."""
+"""From ctapipe's description of an array to ours, for DL1 files and event sources alike."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,6 @@ from modelcli.io.run_checks import MAX_PIXELS, Fault, check_limit
 
 SIGMA_GAMMA = 0.4  # p.e., usual for photomultipliers; no ctapipe format states it
 FIRST_PHYSICS_EVENT_TYPE = 16  # ctapipe's lower event types are flat fields and pedestals
-MAX_POINTING_SPREAD = 0.05  # deg from the mean of an event's telescopes
-DIVERGENT = (
-    f"its telescopes point more than {MAX_POINTING_SPREAD} deg from their mean direction, "
-    "and the fit needs parallel pointing; use a run with parallel pointing"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,30 +76,3 @@ def make_site(lon: float, lat: float, height: float, simulated_height: float, no
     if not np.isfinite(height):
         raise Fault("it does not state the site's height; write it again with the subarray's reference_location set")
     return Site(float(lon), float(lat), round(float(height), 3))
-
-
-def common_pointing(event: np.ndarray, alt: np.ndarray, az: np.ndarray, n_events: int) -> tuple[np.ndarray, ...]:
-    """Each event's altitude and azimuth from its telescopes', and whether those diverge, which gives NaN.
-
-    Altitude and azimuth are averaged apart: at the zenith a mean vector would lose the cameras' orientation.
-    """
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        count = np.bincount(event, minlength=n_events)
-        return np.bincount(event, values, n_events) / np.where(count > 0, count, np.nan)
-
-    alt, az = (np.where(np.isfinite(angle), angle, np.nan) for angle in (alt, az))
-    first_az = np.full(n_events, np.nan)
-    first_az[event[::-1]] = az[::-1]
-    turn = (az - first_az[event] + 180) % 360 - 180
-    mean_alt, mean_turn = mean(alt), mean(turn)
-    # At the zenith a turn in azimuth still moves the camera's edge, some 0.05 rad from the axis.
-    sideways = (turn - mean_turn[event]) * np.maximum(np.cos(np.radians(alt)), 0.05)
-    divergent = mean(np.hypot(alt - mean_alt[event], sideways) > MAX_POINTING_SPREAD) > 0
-    mean_alt[divergent] = np.nan
-    return clipped_altitude(mean_alt), np.where(divergent, np.nan, (first_az + mean_turn) % 360), divergent
-
-
-def clipped_altitude(alt: np.ndarray) -> np.ndarray:
-    """Single precision and simulated tracking errors put the zenith a little past 90°."""
-    return np.where((alt > 90) & (alt < 90.01), 90.0, alt)

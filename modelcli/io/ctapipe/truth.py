@@ -7,7 +7,7 @@ import numpy as np
 
 from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.events import ELECTRON, GAMMA, PROTON, Simulation
-from modelcli.io.ctapipe.subarray import clipped_altitude
+from modelcli.io.pointing import clipped_altitude
 from modelcli.shower.longitudinal import RADIATION_LENGTH
 
 # ctapipe's fields, and the units in which the functions below take them.

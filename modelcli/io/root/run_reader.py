@@ -1,7 +1,7 @@
 """Read our own ROOT run format, which docs/inputs.md defines."""
 
 from contextlib import ExitStack, suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,16 @@ import uproot
 
 from modelcli.errors import InputError
 from modelcli.instrument.array import Array, Site, Telescope
+from modelcli.instrument.description import Atmosphere
 from modelcli.instrument.events import EventBatch, Pedestal, RunHeader, Simulation
 from modelcli.io import run_checks as checks
 from modelcli.io.header import Header
 from modelcli.io.root.columns import Tree
 from modelcli.io.run_base import IndexedRun
 from modelcli.io.run_checks import Fault, ForeignFile
+from modelcli.status import Status
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RUN_NUMBERS = ("time_start", "time_stop", "live_time", "target_ra", "target_dec")
 TELESCOPE_NUMBERS = (
     "mirror_area",
@@ -30,6 +32,10 @@ TELESCOPE_NUMBERS = (
 PIXEL_BRANCHES = ("fov_lon", "fov_lat", "sigma_gamma")
 PEDESTAL_BRANCHES = ("offset", "sigma_p", "nsb", "broken")
 EVENT_NUMBERS = ("time", "pointing_alt", "pointing_az")
+IMAGE_POINTING = ("tel_pointing_alt", "tel_pointing_az")
+FIELD_NUMBERS = ("field_north", "field_up")
+_OPTIONAL_EVENT_BRANCHES = ("obs_id", "status", "peak_time")
+_MAX_ROWS = 1_000_000  # of the atmosphere, or of good time intervals
 
 
 class RootRun(IndexedRun):
@@ -50,8 +56,9 @@ class RootRun(IndexedRun):
         self.n_events = events.n_rows
         self._truth = [name for name in events.names if name.startswith("true_") and events.column(name).is_scalar()]
         names = ["event_id", *EVENT_NUMBERS, "tel_id", "charge", *self._truth]
-        if "obs_id" in events.names:
-            names.append("obs_id")
+        names += [name for name in _OPTIONAL_EVENT_BRANCHES if name in events.names]
+        if any(name in events.names for name in IMAGE_POINTING):
+            names += IMAGE_POINTING
         self._columns = {name: events.column(name) for name in names}
         return header
 
@@ -73,9 +80,42 @@ class RootRun(IndexedRun):
             telescope=checks.telescope_indices(array, checks.whole_numbers(tel_id, "tel_id")),
             charge=checks.as_float32(charge),
             truth={name: _widened(scalars(name)) for name in self._truth},
+            status=_status(scalars("status")) if "status" in self._columns else None,
         )
         checks.check_charge_counts(array, batch, n_charges)
-        return batch
+        peak_time = self._beside("peak_time", "charge", n_charges, start)
+        alt, az = (self._beside(name, "tel_id", n_images, start) for name in IMAGE_POINTING)
+        image_pointing = None
+        if alt is not None and az is not None:
+            of_array = np.repeat(np.column_stack([batch.pointing_alt, batch.pointing_az]), n_images, axis=0)
+            image_pointing = np.where(np.isnan(alt + az)[:, None], of_array, np.column_stack([alt, az]))
+        return replace(
+            batch, peak_time=None if peak_time is None else checks.as_float32(peak_time), image_pointing=image_pointing
+        )
+
+    def _beside(self, name: str, other: str, counts: np.ndarray, start: int) -> np.ndarray | None:
+        """An optional list, which in each event from `start` on is empty or as long as the list `other`.
+
+        An empty one is filled with NaN. Returns None if all are empty.
+        """
+        if name not in self._columns:
+            return None
+        values, own_counts = self._columns[name].lists(start, start + len(counts))
+        if not len(values):
+            return None
+        if np.any((own_counts != counts) & (own_counts > 0)):
+            raise Fault(f"an event's {name} is not as long as its {other}; give a value for each, or an empty list")
+        if np.array_equal(own_counts, counts):
+            return values
+        filled = np.full(counts.sum(), np.nan)
+        filled[np.repeat(own_counts > 0, counts)] = values
+        return filled
+
+
+def _status(values: np.ndarray) -> np.ndarray:
+    if not np.isin(values, list(Status)).all():
+        raise Fault("the branch status holds an unknown value; give 0, or a status of docs/formats.md")
+    return values.astype(np.int32)
 
 
 def _widened(values: np.ndarray) -> np.ndarray:
@@ -84,10 +124,14 @@ def _widened(values: np.ndarray) -> np.ndarray:
 
 def _read_header(directory: Any, path: Path) -> RunHeader:
     run = _single_row(directory, "run")
-    if (version := run.scalars("format_version")[0]) != FORMAT_VERSION:
-        raise Fault(f"run format {version}, where this release reads {FORMAT_VERSION}; install a newer modelana")
+    if (version := run.scalars("format_version")[0]) not in range(1, FORMAT_VERSION + 1):
+        raise Fault(f"run format {version}, where this release reads up to {FORMAT_VERSION}; install a newer modelana")
     site = Site(*(float(run.scalars(name)[0]) for name in ("site_lon", "site_lat", "site_height")))
-    array = Array(site, _read_telescopes(Tree(directory, "telescopes")))
+    north, up = (float(run.scalars(name)[0]) if name in run.names else np.nan for name in FIELD_NUMBERS)
+    air = _optional_columns(directory, "atmosphere", [field.name for field in fields(Atmosphere)])
+    telescopes = _read_telescopes(Tree(directory, "telescopes"))
+    array = Array(site, telescopes, Atmosphere(*air) if air else None, None if np.isnan(north + up) else (north, up))
+    good_times = _optional_columns(directory, "good_times", ["start", "stop"])
     time_start, time_stop, live_time, target_ra, target_dec = (float(run.scalars(name)[0]) for name in RUN_NUMBERS)
     return RunHeader(
         run_id=int(checks.whole_numbers(run.scalars("run_id"), "run_id")[0]),
@@ -100,7 +144,17 @@ def _read_header(directory: Any, path: Path) -> RunHeader:
         target_dec=target_dec,
         simulation=_read_simulation(directory) if "simulation" in directory else None,
         notes=_read_notes(directory, path),
+        good_times=tuple(zip(*(column.tolist() for column in good_times), strict=True)),
     )
+
+
+def _optional_columns(directory: Any, name: str, branches: list[str]) -> list[np.ndarray]:
+    """The branches of a tree, or none if the run lacks it."""
+    if name not in directory:
+        return []
+    tree = Tree(directory, name)
+    checks.check_limit(tree.n_rows, _MAX_ROWS, f"rows in the tree '{name}'")
+    return [tree.scalars(branch).astype(np.float64) for branch in branches]
 
 
 def _read_notes(directory: Any, path: Path) -> tuple[str, ...]:
@@ -146,9 +200,10 @@ def _read_pedestals(tree: Tree, array: Array) -> tuple[tuple[Pedestal, ...], ...
     checks.check_limit(tree.n_rows, checks.MAX_PEDESTAL_VALUES // smallest_camera, "pedestal records")
     tel_id, time = checks.whole_numbers(tree.scalars("tel_id"), "tel_id"), tree.scalars("time")
     offset, sigma_p, nsb, broken = (tree.lists(name, checks.MAX_PEDESTAL_VALUES) for name in PEDESTAL_BRANCHES)
+    dropped = tree.scalars("dropped") if "dropped" in tree.names else np.full(tree.n_rows, np.nan)
 
     def record(row: int) -> Pedestal:
         numbers = [checks.as_float32(column[row]) for column in (offset, sigma_p, nsb)]
-        return Pedestal(float(time[row]), numbers[0], numbers[1], numbers[2], broken[row] != 0)
+        return Pedestal(float(time[row]), numbers[0], numbers[1], numbers[2], broken[row] != 0, float(dropped[row]))
 
     return tuple(tuple(map(record, np.flatnonzero(tel_id == t.tel_id).tolist())) for t in array.telescopes)

@@ -13,7 +13,9 @@ from modelcli.io.header import Header
 from modelcli.io.root.container import create, jagged
 from modelcli.io.root.run_reader import (
     EVENT_NUMBERS,
+    FIELD_NUMBERS,
     FORMAT_VERSION,
+    IMAGE_POINTING,
     PEDESTAL_BRANCHES,
     PIXEL_BRANCHES,
     RUN_NUMBERS,
@@ -54,20 +56,33 @@ def _rows(arrays: Sequence[np.ndarray]) -> ak.Array:
 
 def _event_columns(run: RunHeader, batch: EventBatch) -> dict[str, Any]:
     tel_ids = np.array([telescope.tel_id for telescope in run.array.telescopes], dtype=np.int64)
+    first_charge = image_starts(run.array, batch.telescope)[batch.first_image]
+    angles = (None, None) if batch.image_pointing is None else batch.image_pointing.T
     return {
         "obs_id": batch.obs_id,
         "event_id": batch.event_id,
         **{name: getattr(batch, name) for name in EVENT_NUMBERS},
         "tel_id": jagged(tel_ids[batch.telescope], batch.first_image),
-        "charge": jagged(batch.charge, image_starts(run.array, batch.telescope)[batch.first_image]),
+        "charge": jagged(batch.charge, first_charge),
+        "peak_time": _optional(batch.peak_time, first_charge, np.float32),
+        **{name: _optional(a, batch.first_image, np.float64) for name, a in zip(IMAGE_POINTING, angles, strict=True)},
+        "status": np.zeros(len(batch), np.int32) if batch.status is None else batch.status.astype(np.int32),
         **batch.truth,
     }
+
+
+def _optional(values: np.ndarray | None, starts: np.ndarray, dtype: type) -> ak.Array:
+    """A branch of lists, which are empty without `values`: the tree is made before the later batches are seen."""
+    if values is None:
+        return jagged(np.zeros(0, dtype), np.zeros_like(starts))
+    return jagged(np.ascontiguousarray(values, dtype), starts)
 
 
 def _header_trees(run: RunHeader) -> dict[str, dict[str, Any]]:
     telescopes = run.array.telescopes
     site = {f"site_{name}": float(value) for name, value in asdict(run.array.site).items()}
     numbers = {name: float(getattr(run, name)) for name in RUN_NUMBERS}
+    numbers |= zip(FIELD_NUMBERS, map(float, run.array.geomagnetic_field or (np.nan, np.nan)), strict=True)
     records = [(t.tel_id, record) for t, own in zip(telescopes, run.pedestals, strict=True) for record in own]
     trees = {
         "run": _single_row({"format_version": FORMAT_VERSION, "run_id": run.run_id} | site | numbers),
@@ -81,9 +96,14 @@ def _header_trees(run: RunHeader) -> dict[str, dict[str, Any]]:
         "pedestals": {
             "tel_id": np.array([tel_id for tel_id, _ in records], dtype=np.int64),
             "time": np.array([record.time for _, record in records], dtype=float),
+            "dropped": np.array([record.dropped for _, record in records], dtype=float),
             **{name: _rows([getattr(record, name) for _, record in records]) for name in PEDESTAL_BRANCHES},
         },
     }
+    if run.array.atmosphere is not None:
+        trees["atmosphere"] = {name: np.array(column, float) for name, column in asdict(run.array.atmosphere).items()}
+    if run.good_times:
+        trees["good_times"] = dict(zip(("start", "stop"), np.array(run.good_times, float).T.copy(), strict=True))
     if run.simulation is not None:
         trees["simulation"] = _single_row(asdict(run.simulation))
     return trees
