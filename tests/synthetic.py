@@ -88,16 +88,37 @@ def observation(
 
 
 def simulation(
-    folder, run_id, particle=22, n_thrown=200_000, zenith=20.0, offset=0.5, viewcone=0.0, energy=(0.05, 50.0), **more
+    folder,
+    run_id,
+    particle=22,
+    n_thrown=200_000,
+    zenith=20.0,
+    offset=0.5,
+    viewcone=0.0,
+    energy=(0.05, 50.0),
+    shape=None,
+    **more,
 ):
-    """Showers of E^-1.5. Protons are seen with the same area, and a tenth of them look like gamma rays."""
+    """Showers of E^-1.5. Protons are seen with the same area, and a tenth of them look like gamma rays.
+
+    `shape` has further fields of `Simulation`. Every core within a disc of AREA is seen.
+    """
     rng = np.random.default_rng(run_id)
+    sim = dataclasses.replace(
+        Simulation(n_thrown, *energy, -1.5, CORE_RADIUS, viewcone, 90 - zenith, 180.0), **shape or {}
+    )
     thrown = power_law(rng, n_thrown, -1.5, *energy)
-    seen = thrown[(thrown > 0.1) & (rng.random(n_thrown) < AREA / (np.pi * CORE_RADIUS**2))]
+    impact = np.sqrt(rng.uniform(sim.core_inner**2, sim.core_radius**2, n_thrown))
+    if sim.core_half_x:
+        impact = np.hypot(sim.core_half_x * rng.random(n_thrown), sim.core_half_y * rng.random(n_thrown))
+    triggers = (thrown > 0.1) & (np.pi * impact**2 < AREA)
+    seen, impact = thrown[triggers], impact[triggers]
     n = len(seen)
     goodness = rng.normal(0, 1, n) if particle != 2212 else np.where(rng.random(n) < 0.1, 0.0, 3.0)
     events = _showers(rng, seen, goodness)
-    radius, angle = viewcone * np.sqrt(rng.random(n)), rng.uniform(0, 2 * np.pi, n)
+    radius, angle = np.sqrt(rng.uniform(sim.viewcone_inner**2, viewcone**2, n)), rng.uniform(0, 2 * np.pi, n)
+    events["true_core_x"] = impact * np.cos(angle) / np.cos(np.radians(zenith))
+    events["true_core_y"] = impact * np.sin(angle)
     source_alt, pointing_alt = 90 - zenith, 90 - zenith + offset
     events["true_az"], events["true_alt"] = moved(180.0, source_alt, radius * np.cos(angle), radius * np.sin(angle))
     events["az"], events["alt"] = moved(events["true_az"], events["true_alt"], *rng.normal(0, PSF, (2, n)))
@@ -106,7 +127,6 @@ def simulation(
     events["pointing_alt"], events["pointing_az"] = np.full(n, pointing_alt), np.full(n, 180.0)
     events["ra"], events["dec"] = altaz_to_icrs(SITE, time, events["alt"], events["az"])
     events["pointing_ra"], events["pointing_dec"] = altaz_to_icrs(SITE, time, pointing_alt, 180.0)
-    sim = Simulation(n_thrown, *energy, -1.5, CORE_RADIUS, viewcone, source_alt, 180.0)
     return _selected(folder, RunSummary(run_id, SITE, START, START + 10, 10.0, np.nan, np.nan, sim, ()), events, **more)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modelcli.analysis.beam import Beam
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.statistics import clipped, quantile
 from modelcli.config.settings import Span
@@ -89,8 +90,11 @@ def measure_acceptance(runs: Sequence[SelectedRun]) -> Acceptance | None:
     total = selected = 0.0
     for run in runs:
         assert run.simulation is not None
+        beams = [Beam(part, 0.0) for part in run.simulation.parts]
         for batch in run.batches("candidates", [*DISCRIMINANTS, "selected", "true_energy"]):
-            weight = batch["true_energy"].astype(float) ** (_WEIGHT_INDEX - run.simulation.spectral_index)
+            energy = batch["true_energy"].astype(float)
+            thrown = sum(beam.per_tev(energy) for beam in beams) if beams else energy**run.simulation.spectral_index
+            weight = energy**_WEIGHT_INDEX / np.where(thrown > 0, thrown, np.inf)
             total += weight.sum()
             selected += weight[batch["selected"]].sum()
             for name, (edges, _) in DISCRIMINANTS.items():

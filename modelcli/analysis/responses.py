@@ -1,15 +1,15 @@
-"""Effective area, energy dispersion and PSF from simulated gamma rays (paper, 4.6 to 4.8), by pyirf."""
+"""Effective area, energy dispersion and PSF from simulated gamma rays (paper, 4.6 to 4.8)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable
-from pyirf.irf import effective_area, energy_dispersion, psf_table
 
+from modelcli.analysis.beam import solid_angle
 from modelcli.analysis.coverage import Coverage
 from modelcli.analysis.selected_run import SelectedRun
+from modelcli.analysis.sparse_bins import FEW_EVENTS, energy_windows, first_rings
 from modelcli.analysis.statistics import centres, clipped, quantile
 from modelcli.analysis.thrown import Thrown, zenith_of
 from modelcli.config.science import ScienceSettings
@@ -24,6 +24,8 @@ _WOBBLE = 0.5  # deg
 _SAFE_BIAS = 0.1
 _SAFE_AREA = 0.1  # of the largest
 _SAFE_EVENTS = 10
+_SAFE_POOL = 5  # bins of energy
+_FEW_GAMMAS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,9 @@ class GammaResponse:
     area: u.Quantity  # (energy, offset)
     dispersion: np.ndarray  # (energy, migration, offset), per unit of reconstructed over true energy
     psf: u.Quantity | None  # (energy, offset, angle from the source)
+    n_pooled: np.ndarray  # (energy, offset): over how many bins of energy each bin is averaged
+    n_events: int
+    kept_energies: tuple[float, float]  # those that were simulated, tabulated and not cut away
 
     def usual_offset(self) -> tuple[int, float]:
         """The ring nearest to the usual wobble, and its offset."""
@@ -46,15 +51,38 @@ class GammaResponse:
         return ring, float(offsets[ring])
 
     def safe_energies(self) -> tuple[float, float] | None:
-        """From where the bias is under 10% and the area over 10% of its peak, to the simulation's end."""
+        """From where the bias is under 10% and the area over 10% of its peak, to where the simulation runs out."""
         migrated = (self.dispersion * np.diff(MIGRATION_EDGES)[:, None] * self.counts[:, None, :]).sum(axis=2)
         bias = quantile(migrated, MIGRATION_EDGES, 0.5, _SAFE_EVENTS) - 1
         area = self.area.to_value(u.m**2).mean(axis=1)
         safe = np.flatnonzero((np.abs(bias) < _SAFE_BIAS) & (area > _SAFE_AREA * area.max()))
         if not len(safe):
             return None
-        lowest, highest = self.thrown.energy_range
-        return float(max(self.energy_edges[safe[0]], lowest)), float(min(highest, self.energy_edges[-1]))
+        ring = self.usual_offset()[0]
+        unknown = (self.n_pooled[:, ring] > _SAFE_POOL) | (self.counts[:, ring] == 0)
+        begin = safe[0] + int(np.argmin(unknown[safe[0] :]))
+        end = begin + int(np.argmax([*unknown[begin:], True]))
+        lowest, highest = np.clip(self.energy_edges[[begin, end]], *self.kept_energies)
+        return (float(lowest), float(highest)) if lowest < highest else None
+
+    def caveats(self) -> list[str]:
+        """What a user should know before trusting these responses, a line for each."""
+        where = f"at a zenith angle of {self.coverage.zenith[0]:.1f} deg"
+        notes = []
+        ring, safe = self.usual_offset()[0], self.safe_energies()
+        widened = np.flatnonzero((self.n_pooled[:, ring] > 1) & (self.energy_edges[:-1] < self.kept_energies[1]))
+        if len(widened) or self.n_events < _FEW_GAMMAS:
+            note = f"statistics are low {where}: {self.n_events} simulated gamma rays pass the cuts"
+            if len(widened):
+                note += f", and from {self.energy_edges[widened[0]]:.3g} TeV some bins are widened to hold {FEW_EVENTS}"
+            note += f"; the safe range is {safe[0]:.3g} to {safe[1]:.3g} TeV" if safe else "; no energy is safe"
+            notes.append(f"{note}; simulate more")
+        if self.thrown.core_hole > 0:
+            notes.append(
+                f"no cores were thrown within {self.thrown.core_hole:g} m {where}, so the effective area lacks "
+                "that disc; add a simulation of it"
+            )
+        return notes
 
 
 def log_edges(span: Span) -> np.ndarray:
@@ -76,41 +104,60 @@ def gamma_response(runs: Sequence[SelectedRun], settings: ScienceSettings, point
     thrown = Thrown(runs)
     energy_edges = log_edges(settings.true_energy)
     offset_edges = thrown.offset_edges(settings.offset_step, settings.offset_tolerance)
-    energies, offsets = energy_edges * u.TeV, offset_edges * u.deg
-    counts = np.zeros((len(energy_edges) - 1, len(offset_edges) - 1))
-    dispersion = np.zeros((counts.shape[0], len(MIGRATION_EDGES) - 1, counts.shape[1]))
-    psf = np.zeros((*counts.shape, len(PSF_EDGES) - 1)) / u.sr
-    for run in runs:
-        for read in map(with_angles, run.batches("events", EVENT_COLUMNS)):
-            limit = run.theta2_limit(read["energy"]) if point_like else PSF_EDGES[-1] ** 2
-            batch = take(read, read["theta"] ** 2 <= limit)
-            true_energy = batch["true_energy"].astype(float)
-            migration = clipped(batch["energy"] / true_energy, centres(MIGRATION_EDGES))
-            events = QTable(
-                {
-                    "true_energy": true_energy * u.TeV,
-                    "reco_energy": migration * true_energy * u.TeV,
-                    "true_source_fov_offset": batch["true_offset"] * u.deg,
-                    "theta": batch["theta"] * u.deg,
-                }
-            )
-            # pyirf normalises each batch; weighting with its counts gives what one table of all events would.
-            n = np.histogram2d(true_energy, batch["true_offset"], bins=(energy_edges, offset_edges))[0]
-            counts += n
-            dispersion += n[:, None, :] * energy_dispersion(events, energies, offsets, MIGRATION_EDGES)
-            if not point_like:
-                psf += n[:, :, None] * psf_table(events, energies, PSF_EDGES * u.deg, offsets)
-    per_area = thrown.per_area(energy_edges, offset_edges)
-    area = effective_area(counts, np.where(per_area > 0, per_area, np.inf), 1 * u.m**2)
-    norm = np.maximum(counts, 1)
+    tables = _histograms(runs, thrown, energy_edges, offset_edges, point_like)
+    tables["exposure"] = thrown.per_area(energy_edges, offset_edges)
+    if thrown.diffuse:
+        rings = first_rings(tables["counts"].sum(axis=0))
+        tables = {name: np.add.reduceat(table, rings, axis=1) for name, table in tables.items()}
+        offset_edges = offset_edges[[*rings, -1]]
+
+    lowest, highest = runs[0].energy_range
+    kept = max(lowest, thrown.energy_range[0]), min(highest, thrown.energy_range[1], float(energy_edges[-1]))
+    stop = int(np.searchsorted(energy_edges[:-1], kept[1] * (1 - 1e-5)))
+    windows = np.array(
+        [energy_windows(*ring, stop) for ring in zip(tables["counts"].T, tables["exposure"].T, strict=True)]
+    )
+    if highest > thrown.energy_range[1] and 0 < stop < len(energy_edges) - 1:
+        # gammapy interpolates between the bins' centres, so a zero here would pull down the last simulated bin.
+        windows[:, stop] = windows[:, stop - 1]
+    pooled = {name: np.einsum("oij,jo...->io...", windows.astype(float), table) for name, table in tables.items()}
+
+    weight = pooled["migration"].sum(axis=2)
+    norm = np.where(weight > 0, weight, np.inf)[:, :, None]
     zeniths = [zenith_of(run) for run in runs]
     return GammaResponse(
-        Coverage((min(zeniths), max(zeniths)), thrown.offset_range, thrown.energy_range),
-        thrown,
-        energy_edges,
-        offset_edges,
-        counts,
-        area,
-        dispersion / norm[:, None, :],
-        None if point_like else psf / norm[:, :, None],
+        coverage=Coverage((min(zeniths), max(zeniths)), thrown.offset_range, thrown.energy_range),
+        thrown=thrown,
+        energy_edges=energy_edges,
+        offset_edges=offset_edges,
+        counts=pooled["counts"],
+        area=weight / np.where(pooled["exposure"] > 0, pooled["exposure"], np.inf) * u.m**2,
+        dispersion=(pooled["migration"] / norm / np.diff(MIGRATION_EDGES)).transpose(0, 2, 1),
+        psf=None if point_like else pooled["theta"] / norm / np.diff(solid_angle(PSF_EDGES)) / u.sr,
+        n_pooled=windows.sum(axis=2).T,
+        n_events=int(tables["counts"].sum()),
+        kept_energies=kept,
     )
+
+
+def _histograms(
+    runs: Sequence[SelectedRun], thrown: Thrown, energy_edges: np.ndarray, offset_edges: np.ndarray, point_like: bool
+) -> dict[str, np.ndarray]:
+    """By true energy and offset: `counts`, and the weighted events along a third axis of `migration` or `theta`."""
+    bins = energy_edges, offset_edges
+    shape = len(energy_edges) - 1, len(offset_edges) - 1
+    third_axes = {"migration": MIGRATION_EDGES, "theta": PSF_EDGES}
+    tables = {name: np.zeros((*shape, len(edges) - 1)) for name, edges in third_axes.items()}
+    tables["counts"] = np.zeros(shape)
+    for run in runs:
+        for read in map(with_angles, run.batches("events", [*EVENT_COLUMNS, *thrown.columns])):
+            limit = run.theta2_limit(read["energy"]) if point_like else PSF_EDGES[-1] ** 2
+            batch = take(read, read["theta"] ** 2 <= limit)
+            batch["migration"] = batch["energy"] / batch["true_energy"]
+            place, weights = (batch["true_energy"], batch["true_offset"]), thrown.core_weights(batch, offset_edges)
+            tables["counts"] += np.histogramdd(place, bins)[0]
+            for name, edges in third_axes.items():
+                tables[name] += np.histogramdd((*place, clipped(batch[name], edges)), (*bins, edges), weights=weights)[
+                    0
+                ]
+    return tables

@@ -71,6 +71,7 @@ class SelectedRun:
     night_sky: float  # MHz, mean over the cameras; NaN if not known
     pointings: tuple[Pointing, ...]
     batches: Callable[[str, Sequence[str]], Iterator[Columns]]
+    columns: tuple[str, ...] = ()  # of the tree `events`
 
     @property
     def is_simulation(self) -> bool:
@@ -115,6 +116,7 @@ def load_selected(path: Path) -> SelectedRun:
     """Everything but the events; the file is closed again, so that thousands of runs can be held."""
     with open_results(path, "selected") as results:
         run, track = results.run, results.read(tree="track")
+        columns = results.columns()
     target = (run.target_ra, run.target_dec)
     night_sky = [telescope.nsb for telescope in run.telescopes if np.isfinite(telescope.nsb)]
     return SelectedRun(
@@ -137,6 +139,7 @@ def load_selected(path: Path) -> SelectedRun:
         night_sky=float(np.mean(night_sky)) if night_sky else np.nan,
         pointings=summarise_track(track, run.time_start, run.time_stop, run.live_time),
         batches=partial(_read_batches, path),
+        columns=columns,
     )
 
 

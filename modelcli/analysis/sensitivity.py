@@ -10,10 +10,11 @@ from pyirf.irf import background_2d
 from pyirf.sensitivity import relative_sensitivity
 from pyirf.spectral import CRAB_HEGRA, IRFDOC_PROTON_SPECTRUM
 
+from modelcli.analysis.beam import solid_angle
 from modelcli.analysis.responses import EVENT_COLUMNS, GammaResponse, log_edges, with_angles
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.statistics import log_centres
-from modelcli.analysis.thrown import Thrown, solid_angle
+from modelcli.analysis.thrown import Thrown
 from modelcli.config.science import ScienceSettings
 from modelcli.io.root.results import Columns, take
 
@@ -90,9 +91,9 @@ def proton_response(
 def _weighted_protons(runs: Sequence[SelectedRun], thrown: Thrown) -> Iterator[Columns]:
     """Batches with the `rate`, in Hz, that each simulated proton stands for."""
     for run in runs:
-        for batch in map(with_angles, run.batches("events", EVENT_COLUMNS)):
+        for batch in map(with_angles, run.batches("events", [*EVENT_COLUMNS, *thrown.columns])):
             flux = IRFDOC_PROTON_SPECTRUM(batch["true_energy"] * u.TeV).to_value("m-2 s-1 TeV-1 sr-1")
-            density = thrown.diffuse_density(batch["true_energy"], batch["true_alt"], batch["true_az"])
+            density = thrown.diffuse_density(batch)
             yield take(batch | {"rate": flux / np.where(density > 0, density, np.inf)}, density > 0)
 
 
@@ -101,11 +102,11 @@ def _crab(runs: Sequence[SelectedRun], gamma: GammaResponse, ring: int, edges: n
     sums = np.zeros((2, len(edges) - 1))
     inner, outer = gamma.offset_edges[ring : ring + 2]
     for run in runs:
-        for read in map(with_angles, run.batches("events", EVENT_COLUMNS)):
+        for read in map(with_angles, run.batches("events", [*EVENT_COLUMNS, *gamma.thrown.columns])):
             in_ring = (read["true_offset"] >= inner) & (read["true_offset"] < outer)
             batch = take(read, in_ring & (read["theta"] ** 2 <= run.theta2_limit(read["energy"])))
             flux = CRAB_HEGRA(batch["true_energy"] * u.TeV).to_value("m-2 s-1 TeV-1")
-            density = gamma.thrown.density(batch["true_energy"], ring, gamma.offset_edges)
+            density = gamma.thrown.density(batch, inner, outer)
             sums[0] += np.histogram(batch["energy"], edges)[0]
             sums[1] += np.histogram(batch["energy"], edges, weights=flux / np.where(density > 0, density, np.inf))[0]
     return sums

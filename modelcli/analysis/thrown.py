@@ -2,23 +2,24 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from modelcli.analysis.selected_run import SelectedRun
+from modelcli.analysis.beam import Beam
+from modelcli.analysis.selected_run import Pointing, SelectedRun
 from modelcli.analysis.statistics import centres
 from modelcli.instrument.events import GAMMA, PROTON, Simulation
 from modelcli.instrument.sphere import separation
+from modelcli.instrument.throws import core_area, parts_of
+from modelcli.io.root.results import Columns
 
 _SAME_ZENITH = 2.0  # deg
 _SAME_OFFSET = 0.05  # deg
 _MAX_OFFSET = 6.0  # deg
-
-
-def solid_angle(radius: np.ndarray | float) -> np.ndarray:
-    """Of a cone, in steradians."""
-    return 4 * np.pi * np.sin(np.radians(radius) / 2) ** 2
+_ROUNDING = 0.002  # deg
+_SAME_CORE = 0.01  # m
+CORE_COLUMNS = ("true_core_x", "true_core_y")
 
 
 def why_unusable(run: SelectedRun) -> str:
@@ -30,10 +31,13 @@ def why_unusable(run: SelectedRun) -> str:
         return "it has no events, or no pointing"
     if run.particles not in ((GAMMA,), (PROTON,)):
         return f"it holds neither gamma rays alone nor protons alone (PDG codes {list(run.particles)})"
-    if not (sim.n_thrown > 0 and sim.core_radius > 0 and 0 < sim.energy_min < sim.energy_max):
-        return "its showers were not thrown over a range of energies and an area"
-    if run.particles == (PROTON,) and not sim.viewcone > 0:
-        return "its protons come from one point, which gives no rate per solid angle"
+    for part in parts_of(sim):
+        if not (part.n_thrown > 0 and core_area(part) > 0 and 0 < part.energy_min < part.energy_max):
+            return "its showers were not thrown over a range of energies and an area"
+        if run.particles == (PROTON,) and not part.viewcone > part.viewcone_inner:
+            return "its protons come from one point or circle, which gives no rate per solid angle"
+    if np.ptp([_axis_offset(sim, pointing) for pointing in run.pointings]) > _SAME_OFFSET:
+        return "it merges runs that point at different offsets; give them as separate files"
     return ""
 
 
@@ -53,42 +57,8 @@ def zenith_of(run: SelectedRun) -> float:
     return stated if np.isfinite(stated) else run.pointings[0].zenith
 
 
-@dataclass(frozen=True)
-class _Beam:
-    """Runs thrown alike; `offset` is the angle from the pointing to the source or to the cone's axis."""
-
-    sim: Simulation
-    offset: float
-
-    def per_area(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Showers per m² between two energies."""
-        sim = self.sim
-        low, high = (np.clip(energy, sim.energy_min, sim.energy_max) for energy in (low, high))
-        share = self._integral(low, high) / self._integral(sim.energy_min, sim.energy_max)
-        return sim.n_thrown * share / (np.pi * sim.core_radius**2)
-
-    def per_tev(self, energy: np.ndarray) -> np.ndarray:
-        """Showers per m² and TeV."""
-        sim = self.sim
-        # Stored energies are rounded, and so can lie a hair outside the range.
-        inside = (energy >= sim.energy_min * (1 - 1e-5)) & (energy <= sim.energy_max * (1 + 1e-5))
-        shape = energy.astype(float) ** sim.spectral_index / self._integral(sim.energy_min, sim.energy_max)
-        return sim.n_thrown * inside * shape / (np.pi * sim.core_radius**2)
-
-    def _integral(self, low: np.ndarray | float, high: np.ndarray | float) -> np.ndarray:
-        power = self.sim.spectral_index + 1
-        return np.log(high / low) if abs(power) < 1e-6 else (np.power(high, power) - np.power(low, power)) / power
-
-    def ring_shares(self, edges: np.ndarray) -> np.ndarray:
-        """The share of the showers that come from each ring about the pointing."""
-        if not self.sim.viewcone > 0:
-            return np.histogram(self.offset, edges)[0].astype(float)
-        fine = np.linspace(edges[:-1], edges[1:], 101)
-        radius = centres(fine)
-        with np.errstate(divide="ignore"):
-            cosine = (radius**2 + self.offset**2 - self.sim.viewcone**2) / (2 * radius * self.offset)
-        inside = np.arccos(np.clip(cosine, -1, 1)) / np.pi
-        return (inside * np.diff(solid_angle(fine), axis=0)).sum(axis=0) / solid_angle(self.sim.viewcone)
+def _axis_offset(sim: Simulation, pointing: Pointing) -> float:
+    return round(float(separation(pointing.az, pointing.alt, sim.source_az, sim.source_alt)), 3)
 
 
 class Thrown:
@@ -98,44 +68,67 @@ class Thrown:
         totals: Counter[tuple[Simulation, float]] = Counter()
         for run in runs:
             assert run.simulation is not None
-            sim, pointing = run.simulation, run.pointings[0]
-            offset = round(float(separation(pointing.az, pointing.alt, sim.source_az, sim.source_alt)), 3)
-            totals[replace(sim, n_thrown=0), offset] += sim.n_thrown
-        self._beams = [_Beam(replace(sim, n_thrown=n), offset) for (sim, offset), n in totals.items()]
-        self.diffuse = any(beam.sim.viewcone > 0 for beam in self._beams)
+            for part in parts_of(run.simulation):
+                totals[replace(part, n_thrown=0), _axis_offset(part, run.pointings[0])] += part.n_thrown
+        self._beams = [Beam(replace(sim, n_thrown=n), offset) for (sim, offset), n in totals.items()]
+        lows, highs = np.transpose([beam.offset_range for beam in self._beams])
+        self.diffuse = bool(np.any(highs - lows > _SAME_OFFSET))
         self.energy_range = (min(b.sim.energy_min for b in self._beams), max(b.sim.energy_max for b in self._beams))
-        self.offset_range = (
-            min(max(beam.offset - beam.sim.viewcone, 0.0) for beam in self._beams),
-            min(max(beam.offset + beam.sim.viewcone for beam in self._beams), _MAX_OFFSET),
-        )
+        self.offset_range = (float(lows.min()), min(float(highs.max()), _MAX_OFFSET))
+        self.core_hole = min(beam.sim.core_inner for beam in self._beams)  # m: no core was thrown within this
+        shapes = {(b.sim.core_radius, b.sim.core_inner, b.sim.core_half_x, b.sim.core_half_y) for b in self._beams}
+        has_cores = all(name in run.columns for run in runs for name in CORE_COLUMNS)
+        # The columns that the methods below need of each event, besides its true energy and direction.
+        self.columns = CORE_COLUMNS if len(shapes) > 1 and has_cores else ()
 
     def source_offsets(self) -> np.ndarray:
-        """The distinct offsets of point sources, ascending."""
-        offsets = np.sort([beam.offset for beam in self._beams])
+        """The distinct offsets of point sources and thin rings, ascending."""
+        offsets = np.sort([np.mean(beam.offset_range) for beam in self._beams])
         return offsets[np.diff(offsets, prepend=-1.0) > _SAME_OFFSET]
 
     def offset_edges(self, step: float, margin: float) -> np.ndarray:
         """Rings of about `step` for diffuse runs; else one about each source, the outer ones ending at `margin`."""
         low, high = self.offset_range
         if self.diffuse:
-            return np.linspace(low, high, max(round((high - low) / step), 1) + 1)
+            edges = np.linspace(low, high, max(round((high - low) / step), 1) + 1)
+            # The events of a point source on an edge would fall to either side of it by rounding.
+            for beam in self._beams:
+                if np.ptp(beam.offset_range) < _ROUNDING:
+                    on_edge = np.abs(edges - beam.offset_range[0]) < _ROUNDING
+                    edges += 2 * _ROUNDING * on_edge * np.where(edges == low, -1, 1)
+            return np.maximum(edges, 0.0)
         offsets, margin = self.source_offsets(), max(margin, _SAME_OFFSET)
         return np.array([max(low - margin, 0.0), *centres(offsets), high + margin])
 
     def per_area(self, energy_edges: np.ndarray, offset_edges: np.ndarray) -> np.ndarray:
-        """Showers per m² in bins of (true energy, true offset)."""
+        """Showers per m² in bins of (true energy, true offset), at a core that every run covers."""
         low, high = energy_edges[:-1], energy_edges[1:]
         return np.sum([np.outer(b.per_area(low, high), b.ring_shares(offset_edges)) for b in self._beams], axis=0)
 
-    def density(self, energy: np.ndarray, ring: int, offset_edges: np.ndarray) -> np.ndarray:
-        """Showers per m² and TeV, at each event's true energy, from one ring about the pointing."""
-        return np.sum([beam.per_tev(energy) * beam.ring_shares(offset_edges)[ring] for beam in self._beams], axis=0)
+    def core_weights(self, events: Columns, offset_edges: np.ndarray) -> np.ndarray:
+        """What each event counts for against `per_area`: above 1 where only some of the runs threw cores."""
+        if not self.columns:
+            return np.ones(len(events["true_energy"]))
+        ring = np.clip(np.digitize(events["true_offset"], offset_edges) - 1, 0, len(offset_edges) - 2)
+        each = np.array([b.per_tev(events["true_energy"]) * b.ring_shares(offset_edges)[ring] for b in self._beams])
+        here = self._at_cores(each, events)
+        return np.divide(each.sum(axis=0), here, out=np.ones(len(here)), where=here > 0)
 
-    def diffuse_density(self, energy: np.ndarray, alt: np.ndarray, az: np.ndarray) -> np.ndarray:
-        """Showers per m², TeV and steradian, at each event's true energy and direction."""
-        total = np.zeros(len(energy))
-        for beam in self._beams:
-            sim = beam.sim
-            inside = separation(sim.source_az, sim.source_alt, az, alt) <= sim.viewcone + 1e-3
-            total += beam.per_tev(energy) * inside / solid_angle(sim.viewcone)
-        return total
+    def density(self, events: Columns, inner: float, outer: float) -> np.ndarray:
+        """Showers per m² and TeV, at each event's true energy and core, between two offsets (deg) from the pointing."""
+        shares = [beam.ring_shares(np.array([inner, outer]))[0] for beam in self._beams]
+        each = [beam.per_tev(events["true_energy"]) * share for beam, share in zip(self._beams, shares, strict=True)]
+        return self._at_cores(np.array(each), events)
+
+    def diffuse_density(self, events: Columns) -> np.ndarray:
+        """Showers per m², TeV and steradian, at each event's true energy, core and direction."""
+        each = [b.per_tev(events["true_energy"]) * b.per_sr(events["true_alt"], events["true_az"]) for b in self._beams]
+        return self._at_cores(np.array(each), events)
+
+    def _at_cores(self, densities: np.ndarray, events: Columns) -> np.ndarray:
+        """The sum of `densities` (beam, event) over the beams that cover each event's core."""
+        if not self.columns:
+            return densities.sum(axis=0)
+        outside = np.where(densities > 0, [beam.distance_outside(events) for beam in self._beams], np.inf)
+        # A core that lies a little outside them all, as the origins of two programs can differ, goes to the nearest.
+        return (densities * ~(outside > outside.min(axis=0) + _SAME_CORE)).sum(axis=0)

@@ -13,11 +13,16 @@ if TYPE_CHECKING:
 
 @click.command("irf", epilog=options.example("modelana irf sim/gamma.selected.root sim/proton.selected.root --out out"))
 @sky_options.selected
-@click.option("--full-enclosure", is_flag=True, help="Apply no θ² cut and add a PSF, for maps and extended sources.")
+@click.option(
+    "--full-enclosure/--point-like",
+    default=None,
+    help="Apply no θ² cut and add a PSF, for maps and extended sources; or apply it.  "
+    "[default: full enclosure for diffuse gamma rays]",
+)
 @options.out
 @options.force
 @options.common
-def command(selected: tuple[Path, ...], config: "Config", full_enclosure: bool, force: bool) -> None:
+def command(selected: tuple[Path, ...], config: "Config", full_enclosure: bool | None, force: bool) -> None:
     """Write irf.fits.gz from selected simulations.
 
     Gamma rays give the effective area and the energy dispersion; protons add the background rate and the

@@ -33,16 +33,22 @@ def period_at(starts: Sequence[float], time: ArrayLike) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Simulation:
-    """What was thrown to make a simulated run."""
+    """What was thrown to make a simulated run. Cores lie in the plane across the shower axis."""
 
     n_thrown: int
-    energy_min: float
+    energy_min: float  # TeV
     energy_max: float
     spectral_index: float
-    core_radius: float
-    viewcone: float
+    core_radius: float  # m; for a rectangle, that of a disc of the same area
+    viewcone: float  # deg about the axis below; 0 for a point source
     source_alt: float
     source_az: float
+    viewcone_inner: float = 0.0  # deg; above 0 the directions fill a ring, which may have no width
+    core_inner: float = 0.0  # m; above 0 the cores fill an annulus
+    core_half_x: float = 0.0  # m; above 0 the cores fill a rectangle, out to these two on either side
+    core_half_y: float = 0.0
+    # Where runs that were thrown differently are merged, each kind. The fields above then only enclose them.
+    parts: tuple["Simulation", ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

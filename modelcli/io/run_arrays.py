@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from modelcli.errors import InputError
+from modelcli.instrument import throws
 from modelcli.instrument.array import Array, Site, Telescope
 from modelcli.instrument.events import EventBatch, Pedestal, RunHeader, Simulation
 from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
@@ -135,8 +136,8 @@ def _pedestals(given: Sequence[Row], array: Array) -> list[Any]:
 
 
 def _simulation(given: Row) -> Simulation:
-    row = _completed(given, "the simulation", [field.name for field in fields(Simulation)], {})
-    return Simulation(int(row.pop("n_thrown")), **{name: float(value) for name, value in row.items()})
+    optional = dict.fromkeys(throws.OPTIONAL, 0.0)
+    return throws.from_rows([_completed(given, "the simulation", throws.REQUIRED, optional)])
 
 
 def _batches(events: Iterator[Row], array: Array, run_id: int) -> Iterator[EventBatch]:

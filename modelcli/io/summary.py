@@ -75,11 +75,15 @@ class RunSummary:
     def from_plain(cls, plain: dict[str, Any]) -> "RunSummary":
         parts: dict[str, Any] = {
             "site": Site(**_with_nan(plain["site"])),
-            "simulation": Simulation(**_with_nan(plain["simulation"])) if plain["simulation"] else None,
+            "simulation": _simulation(plain["simulation"]) if plain["simulation"] else None,
             "telescopes": tuple(TelescopeSummary(**_with_nan(telescope)) for telescope in plain["telescopes"]),
             "good_times": tuple((start, stop) for start, stop in plain.get("good_times", ())),
         }
         return cls(**(_with_nan(plain) | parts))
+
+
+def _simulation(plain: dict[str, Any]) -> Simulation:
+    return dataclasses.replace(Simulation(**_with_nan(plain)), parts=tuple(map(_simulation, plain.get("parts", ()))))
 
 
 def _summarise(

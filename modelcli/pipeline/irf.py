@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from modelcli.analysis.coverage import Coverage, nearest
 from modelcli.analysis.irf_file import instrument_cards, rad_max_table, read_irf, response_hdus
 from modelcli.analysis.responses import gamma_response
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.sensitivity import proton_response
-from modelcli.analysis.thrown import split_by_zenith, why_unusable, zenith_of
+from modelcli.analysis.thrown import Thrown, split_by_zenith, why_unusable, zenith_of
 from modelcli.config.schema import Config, as_plain
 from modelcli.config.science import ScienceSettings
 from modelcli.errors import InputError
@@ -34,11 +36,14 @@ class IrfResult:
 def irf(
     config: Config,
     selected: Iterable[str | Path],
-    full_enclosure: bool = False,
+    full_enclosure: bool | None = None,
     force: bool = False,
     progress: bool = False,
 ) -> IrfResult:
-    """Write `irf.fits.gz` in `config.out`. Observations among the inputs are only checked against its coverage."""
+    """Write `irf.fits.gz` in `config.out`. Observations among the inputs are only checked against its coverage.
+
+    Unless `full_enclosure` says which, diffuse gamma rays give full-enclosure responses, and others point-like ones.
+    """
     paths, output = distinct(selected), config.out / "irf.fits.gz"
     settings = {"science": as_plain(config.science), "full_enclosure": full_enclosure}
     if not force and is_current(old := existing_header(output, "irf"), settings, paths):
@@ -58,7 +63,7 @@ def irf(
 
 
 def _build(
-    runs: list[SelectedRun], inputs: SelectedRuns, settings: ScienceSettings, full_enclosure: bool
+    runs: list[SelectedRun], inputs: SelectedRuns, settings: ScienceSettings, full_enclosure: bool | None
 ) -> tuple[list[Any], list[Coverage]]:
     simulated = [run for run in runs if run.is_simulation]
     usable = [run for run in simulated if not why_unusable(run)]
@@ -71,6 +76,8 @@ def _build(
         if reason := why_unusable(run):
             inputs.warn(f"{run.path}: is left out, as {reason}")
 
+    if full_enclosure is None:
+        full_enclosure = all(np.ptp(Thrown(gammas).offset_range) >= settings.offset_step for gammas in groups)
     hdus, coverages = [], []
     unused = {run.path: run for run in usable if run.particles == (PROTON,)}
     all_protons = list(unused.values())
@@ -78,6 +85,8 @@ def _build(
         gamma = gamma_response(gammas, settings, point_like=not full_enclosure)
         if not gamma.counts.any():
             raise InputError(f"{gammas[0].path}: no gamma ray passes the cuts; loosen them, or simulate more")
+        for note in gamma.caveats():
+            inputs.warn(note)
         zenith = zenith_of(gammas[0])
         protons = [run for run in all_protons if abs(zenith_of(run) - zenith) <= settings.zenith_tolerance]
         background = proton_response(protons, gammas, gamma, settings) if protons else None

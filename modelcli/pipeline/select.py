@@ -13,6 +13,7 @@ from modelcli.config.load import as_config
 from modelcli.config.schema import Config, Cuts, as_plain
 from modelcli.errors import InputError
 from modelcli.instrument.sphere import separation
+from modelcli.instrument.throws import shape_notes
 from modelcli.io.header import Header
 from modelcli.io.root.results import Columns, Results, open_results, take, write_results
 from modelcli.io.summary import RunSummary
@@ -86,7 +87,7 @@ def _select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list
     fatal = next((name for name in selection.flow if not flow[name]), None)
     if fatal and flow["all events"]:
         warnings.append(f"no event is left after the cut '{fatal}'")
-    return warnings
+    return [*shape_notes(reco.run.simulation), *warnings]
 
 
 Origin = tuple[str, str, float, float]  # the columns of longitude and latitude, and the position in them

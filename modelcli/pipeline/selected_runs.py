@@ -8,6 +8,7 @@ from typing import Any, TypeGuard, TypeVar
 
 from modelcli.analysis.selected_run import SelectedRun, UnreadableRun, load_selected
 from modelcli.errors import InputError
+from modelcli.instrument.throws import shape_notes
 from modelcli.io.header import HOW_TO_CALIBRATE, PERHAPS_PARTIAL, UNCALIBRATED, Header, Source
 from modelcli.io.root.results import Columns
 from modelcli.pipeline.batch.progress import progress_bar
@@ -63,6 +64,9 @@ class SelectedRuns:
                     self.runs.append(run)
                 else:
                     self.warn(f"{path}: holds the same run as {first}, and is left out so as not to count twice")
+        shapes = {note: run.path for run in reversed(self.runs) for note in shape_notes(run.simulation)}
+        for note, path in shapes.items():
+            self.warn(f"{path}: {note}")
         if not self.calibrated:
             self.warn_uncalibrated()
         if partial := [run.path for run in self.runs if PERHAPS_PARTIAL in run.notes]:

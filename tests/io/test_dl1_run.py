@@ -132,8 +132,8 @@ def test_conversion_keeps_times_pointings_statuses_and_the_air(tmp_path):
     assert (found.density[0], found.refractivity[0]) == pytest.approx((1.286e-3, 2.96e-4), rel=2e-3)
 
 
-def test_unlike_simulations_give_no_common_header(tmp_path):
-    header, _ = read_all(write_dl1(tmp_path / "run.h5", WRITTEN[8:10], throws={3: {"spectral_index": -2.7}}))
+def test_simulations_of_unknown_size_give_no_common_header(tmp_path):
+    header, _ = read_all(write_dl1(tmp_path / "run.h5", WRITTEN[8:10], throws={3: {"n_showers": 0}}))
     assert header.simulation is None
     assert any("no response functions" in note for note in header.notes)
 

@@ -73,6 +73,46 @@ def test_unlike_simulations_combine_to_the_same_area(gammas, tmp_path, other, of
     assert [mean_area(aeff, offset) for offset in offsets] == pytest.approx([FULL_AREA] * len(offsets), rel=0.08)
 
 
+@pytest.mark.parametrize(
+    ("throws", "logged"),
+    [
+        ([{"shape": {"core_half_x": 200, "core_half_y": 300}}], "a rectangle of 400 by 600 m"),
+        ([{"shape": {"core_radius": 100}}, {"shape": {"core_inner": 100}}], "an annulus, from 100 to 300 m"),
+        ([{"shape": {"core_radius": 120}}, {"shape": {"core_radius": 250}}], ""),
+        ([{"offset": 0, "viewcone": 0.5, "shape": {"viewcone_inner": 0.5}}], "a ring, 0.5 deg"),
+        ([{"offset": 0, "viewcone": 0.8, "shape": {"viewcone_inner": 0.4}}], "a ring, 0.4 to 0.8 deg"),
+        ([{"offset": 0.4, "viewcone": 0.6, "shape": {"viewcone_inner": 0.6}}], "a ring, 0.6 deg"),
+    ],
+)
+def test_every_thrown_shape_gives_the_same_area(tmp_path, throws, logged):
+    sims = [simulation(tmp_path, i, n_thrown=60_000, **throw) for i, throw in enumerate(throws)]
+    assert logged in make(tmp_path, *sims, "--full-enclosure").stderr
+    assert mean_area(load_irf_dict_from_file(tmp_path / "irf.fits.gz")["aeff"]) == pytest.approx(FULL_AREA, rel=0.06)
+
+
+def test_a_bin_without_events_is_not_a_zero(tmp_path):
+    def hole(events):
+        events["status"][(events["true_energy"] > 10) & (events["true_energy"] < 13.4)] = 3
+
+    assert "statistics are low" in make(tmp_path, simulation(tmp_path, 1, n_thrown=6000, edit=hole)).stderr
+    irfs = load_irf_dict_from_file(tmp_path / "irf.fits.gz")
+    energies = np.geomspace(0.15, irfs["aeff"].meta["HI_THRES"], 200) * u.TeV
+    assert energies[-1] > 20 * u.TeV
+    assert irfs["aeff"].evaluate(energy_true=energies, offset=0.5 * u.deg).to_value("m2").min() > 0.3 * FULL_AREA
+    chance = irfs["edisp"].evaluate(energy_true=11.5 * u.TeV, offset=0.5 * u.deg).ravel()
+    assert (chance * irfs["edisp"].axes["migra"].bin_width).value.sum() == pytest.approx(1, abs=1e-3)
+
+
+def test_an_area_that_really_ends_ends_the_safe_range(tmp_path):
+    def saturate(events):
+        events["status"][events["true_energy"] > 1] = 3
+
+    make(tmp_path, simulation(tmp_path, 1, n_thrown=60_000, edit=saturate))
+    aeff = load_irf_dict_from_file(tmp_path / "irf.fits.gz")["aeff"]
+    assert aeff.meta["HI_THRES"] == pytest.approx(1)
+    assert aeff.evaluate(energy_true=1.2 * u.TeV, offset=0.5 * u.deg) == 0
+
+
 def test_zenith_angles_are_kept_apart(gammas, tmp_path):
     def lose_half(events):
         events["status"][::2] = 3

@@ -84,6 +84,8 @@ def read_throws(file: h5py.File) -> dict[str, np.ndarray] | None:
         name: table.values(rows, name, unit, usual="rad" if name.endswith(("n_alt", "x_alt", "_az")) else None)
         for name, unit in THROW_UNITS.items()
     }
+    if "core_pos_mode" in table.names:
+        throws["core_pos_mode"] = rows["core_pos_mode"]
     showers = rows[table.require("n_showers", "num_showers")].astype(np.float64)
     return throws | {"n_thrown": showers * rows["shower_reuse"], "spectral_index": rows["spectral_index"]}
 

@@ -197,6 +197,7 @@ def _throws(source: Any) -> dict[str, np.ndarray] | None:
     if not configs:
         return None
     throws = {key: np.array([number(config[key], unit) for config in configs]) for key, unit in THROW_UNITS.items()}
+    throws["core_pos_mode"] = np.array([float(config.core_pos_mode) for config in configs])
     throws["spectral_index"] = np.array([float(config.spectral_index) for config in configs])
     throws["n_thrown"] = np.array([float(config.n_showers) * float(config.shower_reuse) for config in configs])
     return throws

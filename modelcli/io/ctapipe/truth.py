@@ -7,6 +7,7 @@ import numpy as np
 
 from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.events import ELECTRON, GAMMA, PROTON, Simulation
+from modelcli.instrument.throws import from_rows, shape_notes
 from modelcli.io.pointing import clipped_altitude
 from modelcli.shower.longitudinal import RADIATION_LENGTH
 
@@ -15,6 +16,7 @@ SHOWER_UNITS = {"energy": "TeV", "alt": "deg", "az": "deg", "core_x": "m", "core
 THROW_UNITS = {
     "energy_range_min": "TeV",
     "energy_range_max": "TeV",
+    "min_scatter_range": "m",
     "max_scatter_range": "m",
     "min_viewcone_radius": "deg",
     "max_viewcone_radius": "deg",
@@ -24,6 +26,8 @@ THROW_UNITS = {
     "max_az": "deg",
     "prod_site_alt": "m",
 }
+_RECTANGLE = 2  # sim_telarray's core_pos_mode, which ctapipe copies though its own description differs
+_SAME_AXIS = 0.01  # deg
 _PDG_CODES = {0: GAMMA, 1: ELECTRON, 2: 13, 100: 2112, 101: PROTON}
 
 
@@ -79,21 +83,38 @@ def _shower_numbers(energy: np.ndarray, height: np.ndarray) -> np.ndarray:
 
 
 def make_simulation(throws: Mapping[str, np.ndarray], notes: list[str]) -> Simulation | None:
-    """What was thrown, from a row for each observation of `THROW_UNITS`, `n_thrown` and `spectral_index`."""
-    first = {name: float(values[0]) for name, values in throws.items()}
-    same = all(np.allclose(values, values[0], equal_nan=True) for name, values in throws.items() if name != "n_thrown")
-    turn = abs(first["max_az"] - first["min_az"])
-    one_cone = abs(first["max_alt"] - first["min_alt"]) < 0.01 and turn < 0.01 and not first["min_viewcone_radius"] > 0
-    if not (same and one_cone and np.all(throws["n_thrown"] > 0)):
-        notes.append("the showers were not thrown in one known cone and spectrum: the run gives no response functions")
+    """What was thrown, from a row for each observation of `THROW_UNITS`, `n_thrown` and `spectral_index`.
+
+    `core_pos_mode` may be given too; without it the cores lie on a disc or an annulus.
+    """
+    rows = [dict(zip(throws, map(float, row), strict=True)) for row in zip(*throws.values(), strict=True)]
+    altitudes, azimuths = (np.concatenate([throws[f"min_{name}"], throws[f"max_{name}"]]) for name in ("alt", "az"))
+    one_axis = np.ptp(altitudes) < _SAME_AXIS and np.ptp(azimuths) < _SAME_AXIS
+    if not (one_axis and np.all(throws["n_thrown"] > 0)):
+        notes.append(
+            "the showers were not thrown in a known number about one axis: the run gives no response functions"
+        )
         return None
-    return Simulation(
-        n_thrown=int(np.sum(throws["n_thrown"])),
-        energy_min=first["energy_range_min"],
-        energy_max=first["energy_range_max"],
-        spectral_index=first["spectral_index"],
-        core_radius=first["max_scatter_range"],
-        viewcone=first["max_viewcone_radius"],
-        source_alt=float(clipped_altitude(np.array(first["max_alt"]))),
-        source_az=first["max_az"] % 360,
-    )
+    axis = {"source_alt": float(clipped_altitude(np.array(rows[0]["max_alt"]))), "source_az": rows[0]["max_az"] % 360}
+    simulation = from_rows(_spectrum_and_cone(row) | _cores(row) | axis for row in rows)
+    notes += shape_notes(simulation)
+    return simulation
+
+
+def _spectrum_and_cone(row: Mapping[str, float]) -> dict[str, float]:
+    return {
+        "n_thrown": row["n_thrown"],
+        "energy_min": row["energy_range_min"],
+        "energy_max": row["energy_range_max"],
+        "spectral_index": row["spectral_index"],
+        "viewcone": row["max_viewcone_radius"],
+        "viewcone_inner": np.nan_to_num(row["min_viewcone_radius"]),
+    }
+
+
+def _cores(row: Mapping[str, float]) -> dict[str, float]:
+    """The two ranges are the radii of an annulus, or how far a rectangle reaches to either side, as in CORSIKA."""
+    first, second = np.nan_to_num(row["min_scatter_range"]), row["max_scatter_range"]
+    if row.get("core_pos_mode") == _RECTANGLE:
+        return {"core_radius": np.sqrt(4 * first * second / np.pi), "core_half_x": first, "core_half_y": second}
+    return {"core_radius": second, "core_inner": first}

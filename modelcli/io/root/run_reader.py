@@ -9,6 +9,7 @@ import numpy as np
 import uproot
 
 from modelcli.errors import InputError
+from modelcli.instrument import throws
 from modelcli.instrument.array import Array, Site, Telescope
 from modelcli.instrument.description import Atmosphere
 from modelcli.instrument.events import EventBatch, Pedestal, RunHeader, Simulation
@@ -36,6 +37,7 @@ IMAGE_POINTING = ("tel_pointing_alt", "tel_pointing_az")
 FIELD_NUMBERS = ("field_north", "field_up")
 _OPTIONAL_EVENT_BRANCHES = ("obs_id", "status", "peak_time")
 _MAX_ROWS = 1_000_000  # of the atmosphere, or of good time intervals
+_MAX_THROWS = 10_000
 
 
 class RootRun(IndexedRun):
@@ -133,6 +135,7 @@ def _read_header(directory: Any, path: Path) -> RunHeader:
     array = Array(site, telescopes, Atmosphere(*air) if air else None, None if np.isnan(north + up) else (north, up))
     good_times = _optional_columns(directory, "good_times", ["start", "stop"])
     time_start, time_stop, live_time, target_ra, target_dec = (float(run.scalars(name)[0]) for name in RUN_NUMBERS)
+    simulation = _read_simulation(directory) if "simulation" in directory else None
     return RunHeader(
         run_id=int(checks.whole_numbers(run.scalars("run_id"), "run_id")[0]),
         array=array,
@@ -142,8 +145,8 @@ def _read_header(directory: Any, path: Path) -> RunHeader:
         live_time=live_time,
         target_ra=target_ra,
         target_dec=target_dec,
-        simulation=_read_simulation(directory) if "simulation" in directory else None,
-        notes=_read_notes(directory, path),
+        simulation=simulation,
+        notes=tuple(dict.fromkeys([*_read_notes(directory, path), *throws.shape_notes(simulation)])),
         good_times=tuple(zip(*(column.tolist() for column in good_times), strict=True)),
     )
 
@@ -173,9 +176,13 @@ def _single_row(directory: Any, name: str) -> Tree:
 
 
 def _read_simulation(directory: Any) -> Simulation:
-    tree = _single_row(directory, "simulation")
-    n_thrown = int(checks.whole_numbers(tree.scalars("n_thrown"), "n_thrown")[0])
-    return Simulation(n_thrown, *(float(tree.scalars(field.name)[0]) for field in fields(Simulation)[1:]))
+    tree = Tree(directory, "simulation")
+    if not 0 < tree.n_rows <= _MAX_THROWS:
+        raise Fault(f"tree 'simulation' has {tree.n_rows} rows; give one for each kind of throw, up to {_MAX_THROWS}")
+    names = [*throws.REQUIRED, *(name for name in throws.OPTIONAL if name in tree.names)]
+    columns = {name: tree.scalars(name) for name in names}
+    checks.whole_numbers(columns["n_thrown"], "n_thrown")
+    return throws.from_rows({name: columns[name][row] for name in names} for row in range(tree.n_rows))
 
 
 def _read_telescopes(tree: Tree) -> tuple[Telescope, ...]:

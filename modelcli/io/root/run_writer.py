@@ -8,6 +8,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+from modelcli.instrument import throws
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.io.header import Header
 from modelcli.io.root.container import create, jagged
@@ -105,7 +106,8 @@ def _header_trees(run: RunHeader) -> dict[str, dict[str, Any]]:
     if run.good_times:
         trees["good_times"] = dict(zip(("start", "stop"), np.array(run.good_times, float).T.copy(), strict=True))
     if run.simulation is not None:
-        trees["simulation"] = _single_row(asdict(run.simulation))
+        rows = throws.to_rows(run.simulation)
+        trees["simulation"] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     return trees
 
 
