@@ -1,6 +1,6 @@
-"""`irf.fits.gz`: for each simulated zenith angle a set of GADF response tables, told apart by EXTVER."""
+"""`irf.fits.gz`: for each simulated zenith angle or observation a set of GADF response tables, told apart by EXTVER."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,9 +10,11 @@ import numpy as np
 from astropy.io import fits
 
 from modelcli import __version__
-from modelcli.analysis.coverage import Coverage
-from modelcli.analysis.selected_run import SelectedRun
+from modelcli.analysis.coverage import Coverage, nearest
+from modelcli.analysis.field_background import FieldBackground
+from modelcli.analysis.selected_run import Pointing, SelectedRun
 from modelcli.analysis.statistics import log_centres
+from modelcli.errors import InputError
 from modelcli.io.gadf.fits_file import fits_text, open_fits
 from modelcli.io.header import Header
 
@@ -20,18 +22,80 @@ if TYPE_CHECKING:
     from modelcli.analysis.responses import GammaResponse
     from modelcli.analysis.sensitivity import ProtonResponse
 
+UNSTATED = "not stated"  # a simulator
 _RAD_MAX_ENERGIES = (1e-4, 1e4)  # TeV
 _RAD_MAX_BINS = 320  # gammapy takes each bin's value as it stands, so the steps must be small
 _COVERAGE_CARDS = {"ZEN": "deg, simulated zenith angle", "OFF": "deg, simulated offset", "E": "TeV, simulated energy"}
 
 
 @dataclass(frozen=True, eq=False)
+class ResponseSet:
+    """The response HDUs for one zenith angle or one observation, and the file that they are from."""
+
+    path: Path
+    header: Header
+    coverage: Coverage
+    hdus: list[Any]
+
+    @property
+    def is_full_enclosure(self) -> bool:
+        return any(hdu.name == "PSF" for hdu in self.hdus)
+
+    @property
+    def like_obs_id(self) -> int | None:
+        """The observation that they were simulated for, if any."""
+        obs_id: int | None = self.hdus[0].header.get("LIKE_OBS")
+        return obs_id
+
+    @property
+    def simulator(self) -> str:
+        return str(self.hdus[0].header.get("SIMULATR", UNSTATED))
+
+
+@dataclass(frozen=True, eq=False)
 class IrfFile:
     """`sets[i]` holds the response HDUs that are valid for `coverages[i]`."""
 
+    path: Path
     header: Header
     coverages: list[Coverage]
     sets: list[list[Any]]
+
+    @property
+    def responses(self) -> list[ResponseSet]:
+        return [ResponseSet(self.path, self.header, *pair) for pair in zip(self.coverages, self.sets, strict=True)]
+
+
+def responses_for(sets: Sequence[ResponseSet], pointing: Pointing) -> ResponseSet:
+    """Those simulated for this observation; else those nearest in zenith angle, and of two, those made for no other."""
+    own = [each for each in sets if each.like_obs_id == pointing.obs_id]
+    if len({each.path for each in own}) > 1:
+        raise InputError(
+            f"{own[-1].path}: has responses for observation {pointing.obs_id}, as {own[0].path} has; give one of them"
+        )
+    candidates = own or sorted(sets, key=lambda each: each.like_obs_id is not None)
+    return candidates[nearest([each.coverage for each in candidates], pointing.zenith)]
+
+
+def simulation_cards(runs: Sequence[SelectedRun]) -> dict[str, Any]:
+    """What a set of responses rests on."""
+    cards: dict[str, Any] = {"SIMULATR": fits_text(", ".join(simulators(runs)))}
+    return cards | ({} if runs[0].like_obs_id is None else {"LIKE_OBS": runs[0].like_obs_id})
+
+
+def simulators(runs: Sequence[SelectedRun]) -> list[str]:
+    return sorted({run.simulation.simulator or UNSTATED for run in runs if run.simulation})
+
+
+def background_hdu(background: FieldBackground, run: SelectedRun, calibrated: bool) -> Any:
+    from pyirf.io import create_background_2d_hdu  # slow to import
+
+    rate = background.rate / (u.s * u.TeV * u.sr)
+    hdu = create_background_2d_hdu(rate, background.energy_edges * u.TeV, background.offset_edges * u.deg, "BKG")
+    hdu.header.update(instrument_cards(run, calibrated), CREATOR=f"modelana {__version__}")
+    hdu.header["N_EVENTS"] = (background.n_events, "observed events behind this model")
+    hdu.header.remove("DATE", ignore_missing=True)
+    return hdu
 
 
 def instrument_cards(run: SelectedRun, calibrated: bool) -> dict[str, Any]:
@@ -105,4 +169,4 @@ def read_irf(path: Path) -> IrfFile:
         Coverage(*((first.header[f"{name}_MIN"], first.header[f"{name}_MAX"]) for name in _COVERAGE_CARDS))
         for first, *_ in sets.values()
     ]
-    return IrfFile(header, coverages, list(sets.values()))
+    return IrfFile(path, header, coverages, list(sets.values()))

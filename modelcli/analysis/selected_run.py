@@ -1,7 +1,7 @@
 """What the science steps know of a selected run before they read its events."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,12 @@ from modelcli.reco.cuts import at_energy
 
 MAX_WANDER = 0.1  # deg: a pointing that strays further on the sky is not tracking
 _BATCH = 50_000
+
+Intervals = tuple[tuple[float, float], ...]  # (start, stop) in Unix seconds, in order
+
+
+def duration(intervals: Intervals) -> float:
+    return float(sum(stop - start for start, stop in intervals))
 
 
 class UnreadableRun(InputError):
@@ -42,6 +48,11 @@ class Pointing:
     time_start: float
     time_stop: float
     live_time: float
+    intervals: Intervals = ()  # as `RunHeader.good_times`
+
+    @property
+    def good_times(self) -> Intervals:
+        return self.intervals or ((self.time_start, self.time_stop),)
 
     @property
     def zenith(self) -> float:
@@ -50,7 +61,7 @@ class Pointing:
 
 @dataclass(frozen=True, eq=False)
 class SelectedRun:
-    """A `*.selected.root` file. `batches(tree, columns)` reads its events a piece at a time."""
+    """A `*.selected.root` file, or one observation's files. `batches(tree, columns)` reads a piece at a time."""
 
     path: Path
     run_id: int
@@ -71,7 +82,17 @@ class SelectedRun:
     night_sky: float  # MHz, mean over the cameras; NaN if not known
     pointings: tuple[Pointing, ...]
     batches: Callable[[str, Sequence[str]], Iterator[Columns]]
-    columns: tuple[str, ...] = ()  # of the tree `events`
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of each tree
+    more_paths: tuple[Path, ...] = ()  # the observation's later files
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return self.path, *self.more_paths
+
+    @property
+    def like_obs_id(self) -> int | None:
+        """The observation that a simulation was made for, if any."""
+        return self.simulation.like_obs_id if self.simulation else None
 
     @property
     def is_simulation(self) -> bool:
@@ -116,7 +137,7 @@ def load_selected(path: Path) -> SelectedRun:
     """Everything but the events; the file is closed again, so that thousands of runs can be held."""
     with open_results(path, "selected") as results:
         run, track = results.run, results.read(tree="track")
-        columns = results.columns()
+        columns = {tree: results.columns(tree) for tree in results.trees()}
     target = (run.target_ra, run.target_dec)
     night_sky = [telescope.nsb for telescope in run.telescopes if np.isfinite(telescope.nsb)]
     return SelectedRun(
@@ -137,7 +158,7 @@ def load_selected(path: Path) -> SelectedRun:
         tel_ids=tuple(telescope.tel_id for telescope in run.telescopes),
         broken=max((telescope.broken_pixels / telescope.n_pixels for telescope in run.telescopes), default=np.nan),
         night_sky=float(np.mean(night_sky)) if night_sky else np.nan,
-        pointings=summarise_track(track, run.time_start, run.time_stop, run.live_time),
+        pointings=summarise_track(track, run.time_start, run.time_stop, run.live_time, run.good_times),
         batches=partial(_read_batches, path),
         columns=columns,
     )
@@ -156,21 +177,29 @@ def _read_batches(path: Path, tree: str, columns: Sequence[str]) -> Iterator[Col
         raise UnreadableRun(path, str(error)) from error
 
 
-def summarise_track(track: Columns, time_start: float, time_stop: float, live_time: float) -> tuple[Pointing, ...]:
-    """A pointing for each observation of a sample of the triggers. Several share the live time by their duration."""
+def summarise_track(
+    track: Columns, time_start: float, time_stop: float, live_time: float, good_times: Intervals = ()
+) -> tuple[Pointing, ...]:
+    """A pointing for each observation of a sample of the triggers. Several share the live time by their good time."""
     parts = [take(track, track["obs_id"] == obs_id) for obs_id in np.unique(track["obs_id"])]
-    spans = [(float(part["time"].min()), float(part["time"].max())) for part in parts]
-    if len(parts) == 1:
-        spans, shares = [(time_start, time_stop)], np.ones(1)
-    else:
-        durations = np.array([stop - start for start, stop in spans]) + 1e-9
+    spans, intervals, shares = [(time_start, time_stop)], [good_times], np.ones(1)
+    if len(parts) != 1:
+        spans = [(float(part["time"].min()), float(part["time"].max())) for part in parts]
+        intervals = [_within(good_times or (span,), *span) for span in spans]
+        durations = np.array([duration(each) for each in intervals]) + 1e-9
         shares = durations / durations.sum()
     pointings = []
-    for part, span, share in zip(parts, spans, shares, strict=True):
+    for part, span, own, share in zip(parts, spans, intervals, shares, strict=True):
         ra, dec, wander = _typical(part["pointing_ra"], part["pointing_dec"])
         az, alt, _ = _typical(part["pointing_az"], part["pointing_alt"])
-        pointings.append(Pointing(int(part["obs_id"][0]), ra, dec, alt, az, wander, *span, float(live_time * share)))
+        pointings.append(
+            Pointing(int(part["obs_id"][0]), ra, dec, alt, az, wander, *span, float(live_time * share), own)
+        )
     return tuple(pointings)
+
+
+def _within(intervals: Intervals, first: float, last: float) -> Intervals:
+    return tuple((max(start, first), min(stop, last)) for start, stop in intervals if start < last and stop > first)
 
 
 def _typical(lon: np.ndarray, lat: np.ndarray) -> tuple[float, float, float]:

@@ -77,7 +77,7 @@ class Thrown:
         self.offset_range = (float(lows.min()), min(float(highs.max()), _MAX_OFFSET))
         self.core_hole = min(beam.sim.core_inner for beam in self._beams)  # m: no core was thrown within this
         shapes = {(b.sim.core_radius, b.sim.core_inner, b.sim.core_half_x, b.sim.core_half_y) for b in self._beams}
-        has_cores = all(name in run.columns for run in runs for name in CORE_COLUMNS)
+        has_cores = all(name in run.columns.get("events", ()) for run in runs for name in CORE_COLUMNS)
         # The columns that the methods below need of each event, besides its true energy and direction.
         self.columns = CORE_COLUMNS if len(shapes) > 1 and has_cores else ()
 

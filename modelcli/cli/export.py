@@ -13,19 +13,37 @@ if TYPE_CHECKING:
 
 @click.command("export", epilog=options.example("modelana export out/*.selected.root --irf out/irf.fits.gz --out dl3"))
 @sky_options.selected
-@click.option("--irf", required=True, type=options.FILE, metavar="FILE", help="Responses from `modelana irf`.")
+@click.option(
+    "--irf",
+    required=True,
+    multiple=True,
+    type=options.FILE,
+    metavar="FILE",
+    help="Responses from `modelana irf`. May be repeated.",
+)
 @click.option("--target-name", default="", metavar="NAME", help="For the OBJECT keyword.")
 @options.out
 @options.force
 @options.common
-def command(selected: tuple[Path, ...], config: "Config", irf: Path, target_name: str, force: bool) -> None:
+@sky_options.target
+def command(
+    selected: tuple[Path, ...],
+    config: "Config",
+    irf: tuple[Path, ...],
+    target_name: str,
+    force: bool,
+    target: tuple[float, float] | None,
+) -> None:
     """Write a DL3 data store in the open gamma-ray format (GADF), for gammapy's DataStore.from_dir.
 
-    Its events pass every cut but θ². Each run gets the responses of the nearest simulated zenith angle.
+    Its events pass every cut but θ². Each observation gets the responses that were simulated for it, or else those
+    of the nearest zenith angle. Full-enclosure responses get a background model from the runs. Files that an earlier
+    export wrote into the folder for other runs are removed.
     """
     from modelcli.pipeline.export import export
 
     sky_options.warn_of_unused_cuts(config, selected)
-    result = export(config, selected, irf, target_name, force, options.shows_progress())
+    result = export(config, selected, irf, target_name, force, options.shows_progress(), target)
+    options.say(f"In gammapy: {result.gammapy_call}")
     options.say(f"Data store of {result.n_observations} observation(s): {result.folder}")
     options.end_if_any(result.failures)

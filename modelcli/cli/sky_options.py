@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from modelcli.cli import options
+from modelcli.cli import angles, options
 from modelcli.errors import InputError
 
 if TYPE_CHECKING:
@@ -54,19 +54,19 @@ def target(function: options.Command) -> options.Command:
 
     @click.option(
         "--target",
-        type=(float, float),
+        type=(angles.RA, angles.DEC),
         callback=_on_the_sky,
         metavar="RA DEC",
-        help="The position to test (ICRS, degrees).  [default: each run's own target]",
+        help="The source's position (ICRS): degrees, or as in 05:34:31.9 +22:00:52.  [default: each run's own target]",
     )
     @click.option(
         "--mask",
         "masks",
-        type=(float, float, float),
+        type=(angles.RA, angles.DEC, float),
         multiple=True,
         callback=_on_the_sky,
         metavar="RA DEC RADIUS",
-        help="Take no background from this circle (degrees). May be repeated.",
+        help="Take no background from this circle (the radius in degrees). May be repeated.",
     )
     @functools.wraps(function)
     def wrapper(config: "Config", masks: Sequence[tuple[float, float, float]], **arguments: Any) -> None:

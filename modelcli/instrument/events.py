@@ -49,6 +49,8 @@ class Simulation:
     core_half_y: float = 0.0
     # Where runs that were thrown differently are merged, each kind. The fields above then only enclose them.
     parts: tuple["Simulation", ...] = ()
+    simulator: str = ""  # the program and its version; empty if the run does not say
+    like_obs_id: int | None = None  # the observation whose conditions were copied, if any
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,7 +83,8 @@ class RunSummary:
 
 
 def _simulation(plain: dict[str, Any]) -> Simulation:
-    return dataclasses.replace(Simulation(**_with_nan(plain)), parts=tuple(map(_simulation, plain.get("parts", ()))))
+    parts = tuple(map(_simulation, plain.get("parts", ())))
+    return dataclasses.replace(Simulation(**_with_nan(plain)), parts=parts, like_obs_id=plain.get("like_obs_id"))
 
 
 def _summarise(

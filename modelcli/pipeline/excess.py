@@ -53,7 +53,13 @@ def excess(
 def _plain_target(result: Excess) -> dict[str, Any]:
     ra, dec = result.target or (None, None)
     runs = [
-        {"file": str(row.run.path), "obs_id": row.obs_id, **_plain_counts(row.counts), "reason": row.reason or None}
+        {
+            "file": str(row.run.path),
+            "files": list(map(str, row.run.paths)),
+            "obs_id": row.obs_id,
+            **_plain_counts(row.counts),
+            "reason": row.reason or None,
+        }
         for row in result.runs
     ]
     return {

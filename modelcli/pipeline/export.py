@@ -1,124 +1,193 @@
 """`modelana export`: from selected observations and their responses to a DL3 data store."""
 
-from collections.abc import Iterable
+import dataclasses
+import logging
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from modelcli.analysis.coverage import nearest
-from modelcli.analysis.irf_file import instrument_cards, read_irf
-from modelcli.analysis.selected_run import MAX_WANDER, Pointing, SelectedRun, UnreadableRun, stored_cuts
+from modelcli.analysis.field_background import MIN_EVENTS, FieldBackground, field_background
+from modelcli.analysis.irf_file import (
+    ResponseSet,
+    background_hdu,
+    instrument_cards,
+    read_irf,
+    responses_for,
+)
+from modelcli.analysis.on_off import find_fields
+from modelcli.analysis.regions import Position
+from modelcli.analysis.selected_run import MAX_WANDER, Pointing, SelectedRun, stored_cuts
 from modelcli.config.schema import Config, as_plain
+from modelcli.config.science import Exclusion, ScienceSettings
 from modelcli.errors import InputError
-from modelcli.io.gadf import dl3
-from modelcli.io.gadf.fits_file import existing_header, fits_text, open_fits, write_fits
-from modelcli.io.header import PERHAPS_PARTIAL, UNCALIBRATED, Header, Source
+from modelcli.io.gadf import dl3, store
+from modelcli.io.gadf.fits_file import existing_header, fits_text, write_fits
+from modelcli.io.header import PERHAPS_PARTIAL, UNCALIBRATED, Header, Source, digest
 from modelcli.io.root.results import concatenate
 from modelcli.pipeline.batch.naming import distinct
-from modelcli.pipeline.batch.progress import progress_bar
+from modelcli.pipeline.batch.stage import Paths
 from modelcli.pipeline.selected_runs import SelectedRuns, is_current, log_kept, require_alike
 
-HDU_INDEX, OBS_INDEX = "hdu-index.fits.gz", "obs-index.fits.gz"
+log = logging.getLogger(__name__)
+Observation = tuple[SelectedRun, Pointing]
+_ROUGH_BACKGROUND = 1000  # events
 
 
 @dataclass(frozen=True)
 class ExportResult:
-    """`failures` has a line for each file that could not be exported."""
+    """`failures` has a line for each file that could not be exported; `gammapy_call` is Python that opens the store."""
 
     folder: Path
     n_observations: int
     failures: list[str]
+    gammapy_call: str = ""
 
 
 def export(
     config: Config,
     selected: Iterable[str | Path],
-    irf: str | Path,
+    irf: Paths,
     target_name: str = "",
     force: bool = False,
     progress: bool = False,
+    target: Position | None = None,
 ) -> ExportResult:
-    """Write indices and a file for each observation in `config.out`, with the nearest zenith angle's responses."""
-    paths, irf, out = distinct(selected), Path(irf), config.out
-    settings = {"science": as_plain(config.science), "target_name": target_name}
-    responses = read_irf(irf)
-    if not force and (n_observations := _count_if_current(out, settings, [*paths, irf])):
-        return ExportResult(out, n_observations, [])
+    """Write indices and a file for each observation in `config.out`, and remove those of earlier exports.
 
-    inputs, made_with = SelectedRuns(paths, progress), responses.header.settings
-    # The events are not cut on θ², and the responses carry their own RAD_MAX.
-    cuts = {name: value for name, value in stored_cuts(responses.header).items() if name != "max_theta2"}
-    require_alike(irf, made_with["instrument"], cuts, inputs.runs[0])
-    if not made_with["calibrated"]:
-        inputs.warn_uncalibrated()
-    doubts = [note for note in responses.header.notes if note.endswith(PERHAPS_PARTIAL)]
-    settings["cuts"] = cuts
-    inputs.sources[irf] = Source.of(irf)
-    observations = _observations(inputs)
-    obs_rows: list[dict[str, Any]] = []
-    hdu_rows = []
-    with progress_bar("exporting", len(observations), progress) as advance:
-        for run, pointing in observations:
-            advance(1)
-            which = nearest(responses.coverages, pointing.zenith)
-            notes = doubts + responses.coverages[which].complaints(run, pointing, config.science)
-            for note in notes:
-                inputs.warn(note)
-            calibrated = run.calibrated and made_with["calibrated"]
-            notes += dict.fromkeys([*run.notes, *([] if calibrated else [UNCALIBRATED])])
-            output = out / f"obs_{pointing.obs_id:06d}.fits.gz"
-            try:
-                events = concatenate(list(run.observed(pointing, "events", dl3.EVENT_COLUMNS)))
-            except UnreadableRun as error:
-                inputs.fail(run.path, str(error), last=not obs_rows and run is observations[-1][0])
-                continue
-            cards = _cards(run, pointing, calibrated, target_name) | {"EVENT_COUNT": len(events["time"])}
-            if force or not is_current(existing_header(output, "export"), settings, [run.path, irf]):
-                header = Header("export", settings, (Source.of(run.path), inputs.sources[irf]), tuple(notes))
-                order = np.argsort(events["time"], kind="stable")
-                events = {name: column[order] for name, column in events.items()}
-                in_header = {name: value for name, value in cards.items() if name != "EVENT_COUNT"}
-                write_fits(output, header, [*dl3.event_hdus(events, in_header), *responses.sets[which]])
-            obs_rows.append(cards)
-            hdu_rows += dl3.hdu_rows(pointing.obs_id, output.name, responses.sets[which])
-    # The indices come last, so that they never name a file that is not there.
-    header = inputs.header("export", settings)
-    write_fits(out / HDU_INDEX, header, [dl3.hdu_index(hdu_rows)])
-    write_fits(out / OBS_INDEX, header, [dl3.obs_index(obs_rows)])
-    return ExportResult(out, len(obs_rows), inputs.failures)
+    `irf` is one or more files of responses. An observation gets those that were simulated for it, or else those of the
+    nearest zenith angle. `target` (RA and Dec in degrees) takes the place of the runs' own.
+    """
+    paths, irfs, out = distinct(selected), distinct(irf), config.out
+    settings: dict[str, Any] = {"science": as_plain(config.science), "target_name": target_name, "target": target}
+    files = [read_irf(path) for path in irfs]
+    if not files:
+        raise InputError("no responses were given; give a file that `modelana irf` wrote")
+    failures = []
+    if not force and is_current(old := store.complete_header(out), settings, [*paths, *irfs]):
+        log_kept(out, old)
+    else:
+        inputs = SelectedRuns(paths, progress)
+        for path, file in zip(irfs, files, strict=True):
+            # The events are not cut on θ², and the responses carry their own RAD_MAX.
+            settings["cuts"] = cuts = {name: v for name, v in stored_cuts(file.header).items() if name != "max_theta2"}
+            require_alike(path, file.header.settings["instrument"], cuts, inputs.runs[0])
+            inputs.sources[path] = Source.of(path)
+        writer = _Writer(config, inputs, [each for file in files for each in file.responses], settings, force)
+        inputs.compute(lambda runs: writer.write_store(runs, target, target_name))
+        failures = inputs.failures
+    # A run that could not be read this time keeps its earlier file.
+    for path in store.remove_unlisted(out, spared=[path for path in paths if failures and path not in inputs.sources]):
+        log.info("%s: removed, as its run is no longer among the inputs", path)
+    kinds = store.kinds_by_file(out)
+    return ExportResult(out, len(kinds), failures, store.gammapy_call(out, set.intersection(*kinds.values())))
 
 
-def _count_if_current(out: Path, settings: dict[str, Any], inputs: list[Path]) -> int:
-    """The number of observations in a store that is up to date; else 0."""
-    old = existing_header(out / OBS_INDEX, "export")
-    if not is_current(old, settings, inputs):
-        return 0
-    if existing_header(out / HDU_INDEX, "export") != old:
-        return 0
-    with open_fits(out / HDU_INDEX, "export") as (_, hdus):
-        names = set(hdus[1].data["FILE_NAME"])
-    # A file newer than the index is from a later export that did not finish.
-    written = (out / HDU_INDEX).stat().st_mtime_ns
-    if not all((out / name).exists() and (out / name).stat().st_mtime_ns <= written for name in names):
-        return 0
-    log_kept(out, old)
-    return len(names)
+@dataclass(frozen=True, eq=False)
+class _Writer:
+    config: Config
+    inputs: SelectedRuns
+    responses: list[ResponseSet]
+    settings: dict[str, Any]
+    force: bool
+
+    def write_store(self, runs: list[SelectedRun], target: Position | None, target_name: str) -> None:
+        science = self.config.science
+        exclusions = list(dict.fromkeys(e for sky in find_fields(runs, science, target) for e in sky.exclusions))
+        observations = _observations(
+            [dataclasses.replace(run, target=target or run.target) for run in runs], self.inputs
+        )
+        obs_rows, hdu_rows, simulators = {}, {}, set()
+        for group in _by_zenith(observations, science):
+            chosen = [responses_for(self.responses, pointing) for _, pointing in group]
+            wanted = any(each.is_full_enclosure for each in chosen)
+            background = self._background(group, [*exclusions, *science.exclusions]) if wanted else None
+            for (run, pointing), responses in zip(group, chosen, strict=True):
+                own_background = background if responses.is_full_enclosure else None
+                rows = self._write_observation(run, pointing, responses, own_background, target_name)
+                obs_rows[pointing.obs_id], hdu_rows[pointing.obs_id] = rows
+                simulators.add(responses.simulator)
+        # The indices come last, so that they never name a file that is not there.
+        order = [pointing.obs_id for _, pointing in observations]
+        header = self.inputs.header("export", self.settings | {"simulators": sorted(simulators)})
+        write_fits(self.config.out / store.HDU_INDEX, header, [dl3.hdu_index([r for i in order for r in hdu_rows[i]])])
+        write_fits(self.config.out / store.OBS_INDEX, header, [dl3.obs_index([obs_rows[i] for i in order])])
+
+    def _background(self, group: Sequence[Observation], exclusions: Sequence[Exclusion]) -> FieldBackground | None:
+        found = field_background(group, list(dict.fromkeys(exclusions)), self.config.science.reco_energy)
+        which = f"the runs near a zenith angle of {group[0][1].zenith:.0f} deg"
+        if found is None:
+            self.inputs.warn(
+                f"{which} hold under {MIN_EVENTS} events away from sources, too few for a background model"
+            )
+            return None
+        if found.n_events < _ROUGH_BACKGROUND:
+            self.inputs.warn(f"the background model of {which} is rough, as it rests on {found.n_events} events")
+        if not all(run.target for run, _ in group):
+            self.inputs.warn(f"{which} name no target, so any source is part of their background model; give --target")
+        return found
+
+    def _write_observation(
+        self,
+        run: SelectedRun,
+        pointing: Pointing,
+        responses: ResponseSet,
+        background: FieldBackground | None,
+        target_name: str,
+    ) -> tuple[dict[str, Any], list[tuple[Any, ...]]]:
+        """Returns its row of the observation index, and its rows of the HDU index."""
+        notes = [note for note in responses.header.notes if note.endswith(PERHAPS_PARTIAL)]
+        notes += responses.coverage.complaints(run, pointing, self.config.science)
+        if responses.like_obs_id not in (None, pointing.obs_id):
+            notes.append(f"{run.path}: gets the responses that were simulated for observation {responses.like_obs_id}")
+        for note in notes:
+            self.inputs.warn(note)
+        if not responses.header.settings["calibrated"]:
+            self.inputs.warn_uncalibrated()
+        calibrated = run.calibrated and responses.header.settings["calibrated"]
+        notes += dict.fromkeys([*run.notes, *([] if calibrated else [UNCALIBRATED])])
+
+        hdus, settings = responses.hdus, self.settings | {"simulators": [responses.simulator], "background": None}
+        for hdu in hdus:
+            hdu.ver = 1  # its file holds one set
+        if background:
+            hdus = [*(hdu for hdu in hdus if hdu.name != "BKG"), background_hdu(background, run, calibrated)]
+            settings["background"] = digest(dataclasses.asdict(background))
+        events = concatenate(list(run.observed(pointing, "events", dl3.EVENT_COLUMNS)))
+        cards = _cards(run, pointing, calibrated, target_name)
+        output, made_from = self.config.out / store.file_name(pointing.obs_id), [*run.paths, responses.path]
+        if self.force or not is_current(existing_header(output, "export"), settings, made_from):
+            header = Header("export", settings, tuple(self.inputs.sources[path] for path in made_from), tuple(notes))
+            order = np.argsort(events["time"], kind="stable")
+            events = {name: column[order] for name, column in events.items()}
+            write_fits(output, header, [*dl3.event_hdus(events, pointing.good_times, cards), *hdus])
+        return cards | {"EVENT_COUNT": len(events["time"])}, dl3.hdu_rows(pointing.obs_id, output.name, hdus)
 
 
-def _observations(inputs: SelectedRuns) -> list[tuple[SelectedRun, Pointing]]:
-    found: dict[int, tuple[SelectedRun, Pointing]] = {}
+def _by_zenith(observations: Sequence[Observation], settings: ScienceSettings) -> list[list[Observation]]:
+    """Those that share a background model: all lie within the tolerance of the group's middle."""
+    groups: list[list[Observation]] = []
+    for run, pointing in sorted(observations, key=lambda observation: observation[1].zenith):
+        if not groups or pointing.zenith - groups[-1][0][1].zenith > 2 * settings.zenith_tolerance:
+            groups.append([])
+        groups[-1].append((run, pointing))
+    return groups
+
+
+def _observations(runs: Sequence[SelectedRun], inputs: SelectedRuns) -> list[Observation]:
+    found: dict[int, Observation] = {}
     left_out = []
-    for run in inputs.runs:
+    for run in runs:
         if run.is_simulation or not run.pointings:
             left_out.append(f"{run.path}: is left out, as it {'is a simulation' if run.pointings else 'has no events'}")
             continue
         for pointing in run.pointings:
             if pointing.obs_id in found:
                 raise InputError(
-                    f"{run.path}: has the id {pointing.obs_id}, as {found[pointing.obs_id][0].path} has, and a data "
-                    "store needs distinct ones; export them to different folders"
+                    f"{run.path}: has the id {pointing.obs_id}, as {found[pointing.obs_id][0].path} has, but another "
+                    "pointing or time; a data store needs distinct ids, so export them to different folders"
                 )
             if not (pointing.live_time > 0 and 0 < pointing.time_stop - pointing.time_start < np.inf):
                 left_out.append(f"{run.path}: is left out, as observation {pointing.obs_id} has no live time")
@@ -137,7 +206,8 @@ def _cards(run: SelectedRun, pointing: Pointing, calibrated: bool, target_name: 
     cards = {
         "OBS_ID": pointing.obs_id,
         **instrument_cards(run, calibrated),
-        **dl3.time_cards(pointing.time_start, pointing.time_stop, pointing.live_time),
+        **dl3.time_cards(pointing.good_times, pointing.live_time),
+        "OBS_MODE": "POINTING",
         "OBJECT": fits_text(target_name) or "unknown",
         "RA_PNT": pointing.ra,
         "DEC_PNT": pointing.dec,

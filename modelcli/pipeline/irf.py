@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from modelcli.analysis.coverage import Coverage, nearest
-from modelcli.analysis.irf_file import instrument_cards, rad_max_table, read_irf, response_hdus
+from modelcli.analysis.irf_file import (
+    instrument_cards,
+    rad_max_table,
+    read_irf,
+    response_hdus,
+    simulation_cards,
+    simulators,
+)
 from modelcli.analysis.responses import gamma_response
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.sensitivity import proton_response
@@ -45,7 +52,7 @@ def irf(
     Unless `full_enclosure` says which, diffuse gamma rays give full-enclosure responses, and others point-like ones.
     """
     paths, output = distinct(selected), config.out / "irf.fits.gz"
-    settings = {"science": as_plain(config.science), "full_enclosure": full_enclosure}
+    settings: dict[str, Any] = {"science": as_plain(config.science), "full_enclosure": full_enclosure}
     if not force and is_current(old := existing_header(output, "irf"), settings, paths):
         log_kept(output, old)
         return IrfResult(output, read_irf(output).coverages, [])
@@ -58,6 +65,7 @@ def irf(
                 inputs.warn(complaint)
     first = inputs.runs[0]
     settings |= {"cuts": first.cuts, "instrument": first.instrument, "calibrated": inputs.calibrated}
+    settings["simulators"] = simulators(inputs.runs)
     write_fits(output, inputs.header("irf", settings), hdus)
     return IrfResult(output, coverages, inputs.failures)
 
@@ -67,7 +75,11 @@ def _build(
 ) -> tuple[list[Any], list[Coverage]]:
     simulated = [run for run in runs if run.is_simulation]
     usable = [run for run in simulated if not why_unusable(run)]
-    groups = split_by_zenith([run for run in usable if run.particles == (GAMMA,)])
+    by_observation: dict[int | None, list[SelectedRun]] = {}
+    for run in usable:
+        if run.particles == (GAMMA,):
+            by_observation.setdefault(run.like_obs_id, []).append(run)
+    groups = [group for gammas in by_observation.values() for group in split_by_zenith(gammas)]
     if not groups:
         run = (simulated or runs)[0]
         reason = (why_unusable(run) or "it holds protons") if simulated else "it is an observation"
@@ -98,7 +110,8 @@ def _build(
         for run in protons:
             unused.pop(run.path, None)
         rad_max = None if full_enclosure else rad_max_table(gammas[0])
-        hdus += response_hdus(gamma, background, rad_max, version, instrument_cards(gammas[0], inputs.calibrated))
+        cards = instrument_cards(gammas[0], inputs.calibrated) | simulation_cards(gammas)
+        hdus += response_hdus(gamma, background, rad_max, version, cards)
         coverages.append(gamma.coverage)
     for run in unused.values():
         inputs.warn(f"{run.path}: is left out, as no gamma rays are near its zenith angle of {zenith_of(run):.1f} deg")

@@ -20,6 +20,7 @@ from modelcli.io.summary import RunSummary
 from modelcli.pipeline.batch.runner import run_files
 from modelcli.pipeline.batch.stage import BatchOptions, FileStage, Outcome, PathLike, Paths
 from modelcli.reco.cuts import Selection, apply_cuts, at_energy, describe
+from modelcli.status import Status
 
 NO_TARGET = "the run has neither a target nor a simulated source, so theta2 is NaN"
 
@@ -28,12 +29,14 @@ _POINTING = ("obs_id", "pointing_alt", "pointing_az")
 # Well-imaged events, whatever the other cuts say: the template background, and the distributions before the cuts.
 _CANDIDATE_COLUMNS = (
     *_POINTING,
+    *("event_id", "time"),
     *("ra", "dec", "alt", "az", "energy", "shower_goodness", "first_depth", "gammaness"),
     *("true_energy", "true_alt", "true_az", "true_particle"),
 )
 # A sample of all triggers, which says where the run pointed even if no event passes.
-_TRACK_COLUMNS = (*_POINTING, "time", "pointing_ra", "pointing_dec", "true_particle")
+_TRACK_COLUMNS = (*_POINTING, "event_id", "time", "pointing_ra", "pointing_dec", "true_particle")
 _TRACK_STEP = 100
+_TRIGGER_COLUMNS = ("obs_id", "event_id", "time")  # of every event: tells which ones two files share
 
 
 def select(config: Config | PathLike, recos: Paths, options: BatchOptions | None = None) -> list[Outcome]:
@@ -76,7 +79,8 @@ def _select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list
 
                 flags = {"selected": selection.selected, "hadron_like": selection.hadron_like}
                 writer.append(take(_subset(columns, _CANDIDATE_COLUMNS) | flags, selection.well_imaged), "candidates")
-                writer.append(take(_subset(columns, _TRACK_COLUMNS), _track_sample(columns["obs_id"])), "track")
+                writer.append(take(_subset(columns, _TRACK_COLUMNS), _track_sample(columns)), "track")
+                writer.append(_subset(columns, _TRIGGER_COLUMNS), "triggers")
 
                 flow.update(selection.flow)
                 if origin and cuts.max_theta2 is not None:
@@ -112,9 +116,12 @@ def _subset(columns: Columns, names: Iterable[str]) -> Columns:
     return {name: columns[name] for name in names if name in columns}
 
 
-def _track_sample(obs_id: np.ndarray) -> np.ndarray:
-    """Every hundredth event, and the first and last of each observation."""
-    sampled = np.arange(len(obs_id)) % _TRACK_STEP == 0
-    sampled[np.unique(obs_id, return_index=True)[1]] = True
-    sampled[::-1][np.unique(obs_id[::-1], return_index=True)[1]] = True
+def _track_sample(columns: Columns) -> np.ndarray:
+    """Every hundredth event, and the first and last of each observation, of those whose time can be trusted."""
+    timely = np.flatnonzero(columns["status"] != Status.BAD_TIME)
+    obs_id = columns["obs_id"][timely]
+    sampled = np.zeros(len(columns["status"]), bool)
+    sampled[timely[::_TRACK_STEP]] = True
+    sampled[timely[np.unique(obs_id, return_index=True)[1]]] = True
+    sampled[timely[::-1][np.unique(obs_id[::-1], return_index=True)[1]]] = True
     return sampled

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeGuard, TypeVar
 
+from modelcli.analysis.observations import join_observations
 from modelcli.analysis.selected_run import SelectedRun, UnreadableRun, load_selected
 from modelcli.errors import InputError
 from modelcli.instrument.throws import shape_notes
@@ -38,7 +39,10 @@ def log_kept(output: Path, header: Header) -> None:
 
 
 class SelectedRuns:
-    """The readable runs among `paths`, each once. A bad file is logged, kept in `failures`, and fails alone."""
+    """The readable runs among `paths`, each observation once and whole.
+
+    A bad file is logged, kept in `failures`, and fails alone.
+    """
 
     def __init__(self, paths: Sequence[Path], progress: bool = False) -> None:
         self.runs: list[SelectedRun] = []
@@ -64,6 +68,8 @@ class SelectedRuns:
                     self.runs.append(run)
                 else:
                     self.warn(f"{path}: holds the same run as {first}, and is left out so as not to count twice")
+        self._files = self.runs
+        self._join()
         shapes = {note: run.path for run in reversed(self.runs) for note in shape_notes(run.simulation)}
         for note, path in shapes.items():
             self.warn(f"{path}: {note}")
@@ -103,8 +109,22 @@ class SelectedRuns:
                 with progress_bar("analysing", passes * len(self.runs), self._progress) as advance:
                     return work([_counting(run, advance) for run in self.runs])
             except UnreadableRun as error:
-                self.runs = [run for run in self.runs if run.path != error.path]
-                self.fail(error.path, str(error), last=not self.runs)
+                self._drop(error)
+                self._join()
+
+    def _join(self) -> None:
+        while True:
+            try:
+                self.runs, notes = join_observations(self._files)
+                break
+            except UnreadableRun as error:
+                self._drop(error)
+        for note in notes:
+            self.warn(note)
+
+    def _drop(self, error: UnreadableRun) -> None:
+        self._files = [run for run in self._files if run.path != error.path]
+        self.fail(error.path, str(error), last=not self._files)
 
 
 def require_alike(other: Path, instrument: str, cuts: Mapping[str, Any], run: SelectedRun) -> None:

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import astropy.units as u
 import numpy as np
@@ -8,11 +9,12 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.time import Time
 from gammapy.data import DataStore
-from gammapy.datasets import SpectrumDataset
-from gammapy.makers import ReflectedRegionsBackgroundMaker, SpectrumDatasetMaker, WobbleRegionsFinder
-from gammapy.maps import MapAxis, RegionGeom
+from gammapy.datasets import MapDataset, SpectrumDataset
+from gammapy.makers import MapDatasetMaker, ReflectedRegionsBackgroundMaker, SpectrumDatasetMaker, WobbleRegionsFinder
+from gammapy.maps import MapAxis, RegionGeom, WcsGeom
 from regions import CircleSkyRegion, PointSkyRegion
 
+from modelcli.io.gadf.fits_file import fits_text
 from modelcli.io.header import PERHAPS_PARTIAL
 from scripts.fit_spectrum import fit_power_law
 from tests import synthetic
@@ -58,7 +60,7 @@ def test_gammapy_gets_the_events_uncut_on_theta2(store, wobble):
     assert run.observation_live_time_duration.to_value("s") == pytest.approx(100)
     assert run.get_pointing_icrs(run.tmid).separation(SkyCoord(*moved(*TARGET, 0.5, 0), unit="deg")).arcsec < 0.1
     assert run.get_pointing_altaz(run.tmid).alt.deg == pytest.approx(found.obs_table["ALT_PNT"][0], abs=0.01)
-    assert fits.getval(store / "obs_000100.fits.gz", "OBJECT", "EVENTS") == "<b>&'\\u03b7"
+    assert fits.getval(store / "obs_000100.fits.gz", "OBJECT", "EVENTS") == "<b>&'eta"
 
 
 def test_gammapy_fits_the_injected_spectrum(store):
@@ -123,6 +125,12 @@ def test_times_after_later_leap_seconds_and_a_run_without_a_target(irf, tmp_path
     export(tmp_path, irf, observation(tmp_path, 1, n_background=0, target=None, start=start))
     run = DataStore.from_dir(tmp_path).obs(1, required_irf="point-like")
     assert run.tstart.unix == pytest.approx(start, abs=1e-4)
+    (row,) = DataStore.from_dir(tmp_path).obs_table
+    assert Time(f"{row['DATE-OBS']}T{row['TIME-OBS']}", scale="tt").unix == pytest.approx(start, abs=1e-3)
+    assert row["OBS_MODE"] == "POINTING"
+    export(tmp_path, irf, tmp_path / "1.selected.root", "--target", "21:01:30.216", "-43d17m52.44s")
+    (row,) = DataStore.from_dir(tmp_path).obs_table
+    assert (row["RA_OBJ"], row["DEC_OBJ"]) == pytest.approx(TARGET, abs=1e-6)
 
 
 def test_each_run_gets_the_nearest_zenith_and_a_warning_beyond_it(irf, tmp_path):
@@ -174,3 +182,57 @@ def test_doubt_about_the_thrown_showers_reaches_the_responses_and_the_store(tmp_
     assert PERHAPS_PARTIAL in modelana("irf", sim, "--out", tmp_path).stderr
     assert PERHAPS_PARTIAL in export(tmp_path, tmp_path / "irf.fits.gz", observation(tmp_path, 7)).stderr
     assert PERHAPS_PARTIAL.encode() in fits.getdata(tmp_path / "obs_000007.fits.gz", "PROVENANCE").tobytes()
+
+
+def test_a_second_export_removes_only_its_own_files_of_runs_that_are_gone(irf, wobble, tmp_path):
+    copy = shutil.copy(wobble[2], tmp_path / "copy.root")
+    export(tmp_path, irf, *wobble[:2], copy)
+    (tmp_path / "obs_000007.fits.gz").write_bytes(b"someone else's")
+    copy.write_bytes(b"damaged")
+    result = export(tmp_path, irf, wobble[0], copy, code=3)
+    assert "obs_000101.fits.gz: removed" in result.stderr
+    assert sorted(path.name[7:10] for path in tmp_path.glob("obs_*")) == ["007", "100", "102"]
+    assert 'get_observations(required_irf="point-like")' in result.stdout
+
+
+def test_diffuse_gamma_rays_give_a_store_that_gammapy_maps_by_default(wobble, tmp_path):
+    sim = simulation(tmp_path, 1, n_thrown=60_000, offset=0.0, viewcone=3.0)
+    assert modelana("irf", sim, "--out", tmp_path).exit_code == 0
+    assert ".get_observations()" in export(tmp_path, tmp_path / "irf.fits.gz", *wobble).stdout
+    run = DataStore.from_dir(tmp_path).get_observations()[0]
+    axis = MapAxis.from_energy_edges([0.2, 0.5, 2, 20] * u.TeV).upsample(3)
+    geom = WcsGeom.create(skydir=TARGET, width=3, binsz=0.1, axes=[axis])
+    dataset = MapDatasetMaker(selection=["counts", "background"]).run(MapDataset.create(geom), run)
+    away = geom.separation(SkyCoord(*TARGET, unit="deg")).deg > 0.3
+    for layers in (slice(0, 3), slice(3, 9)):
+        counts = int(dataset.counts.data[layers, away].sum())
+        assert dataset.background.data[layers, away].sum() == pytest.approx(counts, abs=3 * counts**0.5)
+    # The background falls as a Gaussian of 1 deg, and the source of ten times its events is not in the model.
+    rates = run.bkg.evaluate(energy=0.3 * u.TeV, offset=[0.5, 1.5] * u.deg).value
+    assert rates[0] / rates[1] == pytest.approx(np.e, rel=0.2)
+
+    result = export(tmp_path, tmp_path / "irf.fits.gz", observation(tmp_path, 9, n_background=100))
+    assert "too few for a background model" in result.stderr
+    assert 'required_irf=["aeff", "edisp", "psf"]' in result.stdout
+    assert len(DataStore.from_dir(tmp_path).get_observations(required_irf=["aeff", "edisp", "psf"])) == 1
+
+
+def test_each_observation_gets_the_responses_that_were_simulated_for_it(irf, wobble, tmp_path):
+    sims = [simulation(tmp_path, i, n_thrown=5000, shape={"like_obs_id": i, "simulator": "toy"}) for i in (101, 102)]
+    assert modelana("irf", *sims, "--out", tmp_path).exit_code == 0
+    export(tmp_path, tmp_path / "irf.fits.gz", *wobble[:3], "--irf", irf)
+    headers = [fits.getheader(tmp_path / f"obs_000{i}.fits.gz", "AEFF") for i in (100, 101, 102)]
+    found = [(header.get("LIKE_OBS"), header["SIMULATR"]) for header in headers]
+    assert found == [(None, "not stated"), (101, "toy"), (102, "toy")]
+
+
+@pytest.mark.parametrize(
+    ("name", "spelt"),
+    [
+        ("η Carinæ", "eta Carinae"),
+        ("Λ Ori’s Café", "Lambda Ori's Cafe"),
+        ("PKS 2155−304 ø 蟹", "PKS 2155-304 o \\u87f9"),
+    ],
+)
+def test_names_are_spelt_in_ascii(name, spelt):
+    assert fits_text(name) == spelt

@@ -12,7 +12,7 @@ from modelcli.instrument.description import Atmosphere
 from modelcli.io import run_checks as checks
 from modelcli.io.ctapipe.environment import make_atmosphere, make_field
 from modelcli.io.ctapipe.subarray import Camera, Optics, make_site, make_telescope
-from modelcli.io.ctapipe.truth import THROW_UNITS
+from modelcli.io.ctapipe.truth import THROW_EXTRAS, THROW_UNITS
 from modelcli.io.hdf5_table import Table, text
 from modelcli.io.run_checks import Fault
 
@@ -84,8 +84,7 @@ def read_throws(file: h5py.File) -> dict[str, np.ndarray] | None:
         name: table.values(rows, name, unit, usual="rad" if name.endswith(("n_alt", "x_alt", "_az")) else None)
         for name, unit in THROW_UNITS.items()
     }
-    if "core_pos_mode" in table.names:
-        throws["core_pos_mode"] = rows["core_pos_mode"]
+    throws |= {name: rows[name] for name in THROW_EXTRAS if name in table.names}
     showers = rows[table.require("n_showers", "num_showers")].astype(np.float64)
     return throws | {"n_thrown": showers * rows["shower_reuse"], "spectral_index": rows["spectral_index"]}
 

@@ -28,7 +28,7 @@ from modelcli.io.ctapipe.source_events import (
     reduce_event,
     without_outliers,
 )
-from modelcli.io.ctapipe.truth import THROW_UNITS, make_simulation
+from modelcli.io.ctapipe.truth import THROW_EXTRAS, THROW_UNITS, make_simulation
 from modelcli.io.run_base import OpenRun, one_line
 from modelcli.io.run_checks import Fault, ForeignFile
 from modelcli.io.sampled_pedestals import are_alike, pedestals_from_sample, with_broken
@@ -197,7 +197,7 @@ def _throws(source: Any) -> dict[str, np.ndarray] | None:
     if not configs:
         return None
     throws = {key: np.array([number(config[key], unit) for config in configs]) for key, unit in THROW_UNITS.items()}
-    throws["core_pos_mode"] = np.array([float(config.core_pos_mode) for config in configs])
+    throws |= {key: np.array([float(config[key]) for config in configs]) for key in THROW_EXTRAS}
     throws["spectral_index"] = np.array([float(config.spectral_index) for config in configs])
     throws["n_thrown"] = np.array([float(config.n_showers) * float(config.shower_reuse) for config in configs])
     return throws

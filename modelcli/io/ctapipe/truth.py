@@ -1,7 +1,7 @@
 """From ctapipe's account of a simulation to ours, for DL1 files and event sources alike."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ THROW_UNITS = {
     "max_az": "deg",
     "prod_site_alt": "m",
 }
+THROW_EXTRAS = ("core_pos_mode", "corsika_version")
 _RECTANGLE = 2  # sim_telarray's core_pos_mode, which ctapipe copies though its own description differs
 _SAME_AXIS = 0.01  # deg
 _PDG_CODES = {0: GAMMA, 1: ELECTRON, 2: 13, 100: 2112, 101: PROTON}
@@ -85,7 +86,7 @@ def _shower_numbers(energy: np.ndarray, height: np.ndarray) -> np.ndarray:
 def make_simulation(throws: Mapping[str, np.ndarray], notes: list[str]) -> Simulation | None:
     """What was thrown, from a row for each observation of `THROW_UNITS`, `n_thrown` and `spectral_index`.
 
-    `core_pos_mode` may be given too; without it the cores lie on a disc or an annulus.
+    Those of `THROW_EXTRAS` may be given too; without `core_pos_mode` the cores lie on a disc or an annulus.
     """
     rows = [dict(zip(throws, map(float, row), strict=True)) for row in zip(*throws.values(), strict=True)]
     altitudes, azimuths = (np.concatenate([throws[f"min_{name}"], throws[f"max_{name}"]]) for name in ("alt", "az"))
@@ -98,7 +99,8 @@ def make_simulation(throws: Mapping[str, np.ndarray], notes: list[str]) -> Simul
     axis = {"source_alt": float(clipped_altitude(np.array(rows[0]["max_alt"]))), "source_az": rows[0]["max_az"] % 360}
     simulation = from_rows(_spectrum_and_cone(row) | _cores(row) | axis for row in rows)
     notes += shape_notes(simulation)
-    return simulation
+    version = rows[0].get("corsika_version", np.nan)
+    return replace(simulation, simulator=f"CORSIKA {version / 1000:.3f}" if version > 0 else "")
 
 
 def _spectrum_and_cone(row: Mapping[str, float]) -> dict[str, float]:

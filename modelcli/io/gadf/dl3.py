@@ -29,7 +29,7 @@ _CLOCK = {
 }
 EVENT_COLUMNS = ("event_id", "time", "ra", "dec", "energy", "alt", "az")
 _INDEX_UNITS = {
-    **dict.fromkeys(["OBS_ID", "DEADC", "N_TELS", "TELLIST", "OBJECT", "EVENT_COUNT"]),
+    **dict.fromkeys(["OBS_ID", "OBS_MODE", "DEADC", "N_TELS", "TELLIST", "OBJECT", "EVENT_COUNT"]),
     **dict.fromkeys(["DATE-OBS", "TIME-OBS", "DATE-END", "TIME-END"]),
     **dict.fromkeys(["RA_PNT", "DEC_PNT", "ZEN_PNT", "ALT_PNT", "AZ_PNT", "RA_OBJ", "DEC_OBJ"], "deg"),
     **dict.fromkeys(["ONTIME", "LIVETIME", "TSTART", "TSTOP"], "s"),
@@ -46,17 +46,22 @@ def elapsed(unix_time: ArrayLike) -> np.ndarray:
     return unix_time - (_EPOCH_MJD - UNIX_EPOCH_MJD) * DAY + (leap_seconds - _EPOCH_LEAP_SECONDS)
 
 
-def time_cards(start: float, stop: float, live_time: float) -> dict[str, Any]:
-    """From Unix times."""
-    first, last = (float(time) for time in elapsed([start, stop]))
-    cards: dict[str, Any] = {"TSTART": first, "TSTOP": last, "ONTIME": last - first, "LIVETIME": live_time}
-    cards["DEADC"] = live_time / (last - first)
-    for name, time in (("OBS", start), ("END", stop)):
-        cards[f"DATE-{name}"], cards[f"TIME-{name}"] = str(np.datetime64(round(time * 1000), "ms")).split("T")
+def time_cards(good_times: Sequence[tuple[float, float]], live_time: float) -> dict[str, Any]:
+    """From the good time intervals in Unix seconds, in order. Dates are in TT, like every time under this header."""
+    intervals = elapsed(good_times)
+    first, last, on_time = float(intervals[0, 0]), float(intervals[-1, 1]), float(np.diff(intervals).sum())
+    cards: dict[str, Any] = {"TSTART": first, "TSTOP": last, "ONTIME": on_time, "LIVETIME": live_time}
+    cards["DEADC"] = live_time / on_time
+    epoch = (_EPOCH_MJD - UNIX_EPOCH_MJD) * DAY + _EPOCH_LEAP_SECONDS + erfa.TTMTAI
+    for name, time in (("OBS", first), ("END", last)):
+        stamp = np.datetime64(round((epoch + time) * 1000), "ms")
+        cards[f"DATE-{name}"], cards[f"TIME-{name}"] = str(stamp).split("T")
     return cards
 
 
-def event_hdus(events: Mapping[str, np.ndarray], cards: Mapping[str, Any]) -> list[Any]:
+def event_hdus(
+    events: Mapping[str, np.ndarray], good_times: Sequence[tuple[float, float]], cards: Mapping[str, Any]
+) -> list[Any]:
     """EVENTS and GTI. `cards` describes the observation, and holds the `time_cards`."""
     columns = [
         fits.Column("EVENT_ID", "K", array=events["event_id"]),
@@ -67,11 +72,12 @@ def event_hdus(events: Mapping[str, np.ndarray], cards: Mapping[str, Any]) -> li
         fits.Column("ALT", "E", "deg", array=events["alt"]),
         fits.Column("AZ", "E", "deg", array=events["az"]),
     ]
-    sky = {"OBS_MODE": "POINTING", "RADESYS": "ICRS", "RADECSYS": "ICRS", "EQUINOX": 2000.0}
-    interval = [fits.Column(name, "D", "s", array=[cards[f"T{name}"]]) for name in ("START", "STOP")]
+    sky = {"RADESYS": "ICRS", "RADECSYS": "ICRS", "EQUINOX": 2000.0}
+    starts, stops = elapsed(good_times).T
+    intervals = [fits.Column("START", "D", "s", array=starts), fits.Column("STOP", "D", "s", array=stops)]
     return [
         _table("EVENTS", columns, {"HDUCLAS1": "EVENTS", **_CLOCK, **sky, **cards}),
-        _table("GTI", interval, {"HDUCLAS1": "GTI", **_CLOCK}),
+        _table("GTI", intervals, {"HDUCLAS1": "GTI", **_CLOCK}),
     ]
 
 

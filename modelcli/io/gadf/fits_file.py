@@ -3,6 +3,8 @@
 import contextlib
 import gzip
 import io
+import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -16,11 +18,29 @@ from modelcli.files import atomic_output
 from modelcli.io.header import Header, unreadable
 
 _PROVENANCE = "PROVENANCE"
+_SPELLINGS = {"LAMDA": "lambda", "SHARP S": "ss", "\N{RIGHT SINGLE QUOTATION MARK}": "'", "\N{PRIME}": "'"}
 
 
 def fits_text(text: str) -> str:
-    """Printable ASCII, which is all that FITS takes; other characters become Python's escapes."""
-    return "".join(letter if " " <= letter <= "~" else ascii(letter)[1:-1] for letter in text)
+    """Printable ASCII, which is all that FITS takes: "η Carinæ" gives "eta Carinae", as catalogues spell it."""
+    return "".join(map(_in_ascii, unicodedata.normalize("NFKD", text)))
+
+
+def _in_ascii(letter: str) -> str:
+    """What has no plain spelling becomes Python's escape."""
+    if " " <= letter <= "~":
+        return letter
+    if unicodedata.combining(letter):
+        return ""
+    if unicodedata.category(letter) == "Pd" or letter == "\N{MINUS SIGN}":
+        return "-"
+    found = re.fullmatch(
+        r"(?:GREEK|LATIN) \w+ LETTER (?:FINAL |DOTLESS )?(.+?)(?: WITH .+)?", unicodedata.name(letter, "")
+    )
+    if not found:
+        return _SPELLINGS.get(letter, ascii(letter)[1:-1])
+    word = _SPELLINGS.get(found[1], found[1])
+    return word.capitalize() if letter.isupper() else word.lower()
 
 
 def write_fits(path: Path, header: Header, hdus: Sequence[Any]) -> None:

@@ -132,6 +132,10 @@ class Results:
     def n_rows(self, tree: str) -> int:
         return int(next(iter(self._branches(tree).values())).num_entries)
 
+    def trees(self) -> list[str]:
+        with decoding(self.path):
+            return list(self._root.keys(filter_classname="TTree", cycle=False))
+
     def columns(self, tree: str = "events") -> tuple[str, ...]:
         return tuple(self._branches(tree))
 

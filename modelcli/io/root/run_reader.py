@@ -182,7 +182,11 @@ def _read_simulation(directory: Any) -> Simulation:
     names = [*throws.REQUIRED, *(name for name in throws.OPTIONAL if name in tree.names)]
     columns = {name: tree.scalars(name) for name in names}
     checks.whole_numbers(columns["n_thrown"], "n_thrown")
-    return throws.from_rows({name: columns[name][row] for name in names} for row in range(tree.n_rows))
+    return replace(
+        throws.from_rows({name: columns[name][row] for name in names} for row in range(tree.n_rows)),
+        simulator=str(directory["simulator"]) if "simulator" in directory else "",
+        like_obs_id=int(tree.scalars("like_obs_id")[0]) if "like_obs_id" in tree.names else None,
+    )
 
 
 def _read_telescopes(tree: Tree) -> tuple[Telescope, ...]:

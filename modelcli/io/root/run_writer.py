@@ -44,6 +44,8 @@ def write_batches(path: Path, run: RunHeader, batches: Iterable[EventBatch], hea
         run = replace(run, time_start=float(start), time_stop=float(stop), live_time=float(live_time))
         for name, columns in _header_trees(run).items():
             _new_tree(root, name, columns).extend(columns)
+        if run.simulation and run.simulation.simulator:
+            root["simulator"] = run.simulation.simulator
 
 
 def _new_tree(root: Any, name: str, columns: dict[str, Any]) -> Any:
@@ -108,6 +110,8 @@ def _header_trees(run: RunHeader) -> dict[str, dict[str, Any]]:
     if run.simulation is not None:
         rows = throws.to_rows(run.simulation)
         trees["simulation"] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        if run.simulation.like_obs_id is not None:
+            trees["simulation"]["like_obs_id"] = np.full(len(rows), run.simulation.like_obs_id, np.int64)
     return trees
 
 
