@@ -1,5 +1,5 @@
 # Cuts for the highest sensitivity to a point source: the classifier takes the place of the goodness and depth cuts.
-# Chosen on the simulated train runs by scripts/choose_cuts.py. Above a gammaness of 0.15, S/√B gains no more.
+# Chosen on the simulated train runs by cross-validation. Above a gammaness of 0.15, S/√B gains no more.
 extends: std.yaml
 cuts:
   max_shower_goodness: null

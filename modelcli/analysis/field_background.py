@@ -8,6 +8,7 @@ import numpy as np
 from modelcli.analysis.beam import solid_angle
 from modelcli.analysis.regions import is_clear
 from modelcli.analysis.selected_run import Pointing, SelectedRun, duration
+from modelcli.analysis.sparse_bins import groups_of
 from modelcli.analysis.statistics import centres
 from modelcli.config.science import Exclusion
 from modelcli.config.settings import Span
@@ -55,7 +56,7 @@ def field_background(
     spectrum = _spread(counts.sum(axis=1), -np.diff(energy_edges ** (_INDEX + 1)), _IN_BIN)
     per_tev = spectrum * -np.diff(energy_edges ** (_INDEX + 1)) / np.diff(energy_edges)
     rate = np.zeros(counts.shape)
-    for band in _groups(counts.sum(axis=1), _IN_BAND):
+    for band in groups_of(counts.sum(axis=1), _IN_BAND):
         by_ring = counts[band].sum(axis=0)
         rate[band] = np.outer(per_tev[band], _spread(by_ring, exposure, _IN_RING) / by_ring.sum())
     return FieldBackground(energy_edges, _OFFSET_EDGES[: rings + 1], rate, int(counts.sum()))
@@ -72,17 +73,6 @@ def _clear_solid_angle(pointing: Pointing, exclusions: Sequence[Exclusion]) -> n
 def _spread(counts: np.ndarray, sizes: np.ndarray, least: int) -> np.ndarray:
     """Counts over size, for each bin that of a group of bins with `least` events."""
     density = np.zeros(len(counts))
-    for group in _groups(counts, least):
+    for group in groups_of(counts, least):
         density[group] = counts[group].sum() / sizes[group].sum()
     return density
-
-
-def _groups(counts: np.ndarray, least: int) -> list[slice]:
-    """Runs of neighbouring bins that each hold `least` events; the last takes what is left over."""
-    below = np.concatenate([[0], np.cumsum(counts)])
-    starts = [0]
-    while (stop := int(np.searchsorted(below, below[starts[-1]] + least))) < len(counts):
-        if below[-1] - below[stop] < least:
-            break
-        starts.append(stop)
-    return [slice(start, stop) for start, stop in zip(starts, [*starts[1:], len(counts)], strict=True)]

@@ -42,7 +42,6 @@ def proton_response(
     edges = log_edges(settings.reco_energy)
     offset_edges = thrown.offset_edges(settings.offset_step, settings.offset_tolerance)
     ring, offset = gamma.usual_offset()
-    inner, outer = np.clip([offset - _RING, offset + _RING], *thrown.offset_range)
 
     rate = np.zeros((len(edges) - 1, len(offset_edges) - 1)) / (u.s * u.TeV * u.sr)
     n_near, near_rate = np.zeros((2, len(edges) - 1))
@@ -57,14 +56,13 @@ def proton_response(
         )
         rate += background_2d(events, edges * u.TeV, offset_edges * u.deg, 1 * u.s)
         n_protons += len(events)
-        near = take(batch, (batch["offset"] >= inner) & (batch["offset"] < outer))
-        on_region = solid_angle(np.sqrt(gammas[0].theta2_limit(near["energy"])))
+        near = _near(batch, thrown, offset)
+        on_region = np.pi * gammas[0].theta2_limit(near["energy"])
         n_near += np.histogram(near["energy"], edges)[0]
         near_rate += np.histogram(near["energy"], edges, weights=near["rate"] * on_region)[0]
 
     seconds = settings.sensitivity_hours * 3600
-    ring_size = max(float(solid_angle(outer) - solid_angle(inner)), 1e-12)
-    background = seconds * near_rate / ring_size
+    background = seconds * near_rate
     n_gammas, crab_rate = _crab(gammas, gamma, ring, edges)
     signal = seconds * crab_rate
     # No simulated proton in a bin means an unknown background, not an absent one.
@@ -88,25 +86,44 @@ def proton_response(
     return ProtonResponse(edges, offset_edges, rate, n_protons, table, offset)
 
 
-def _weighted_protons(runs: Sequence[SelectedRun], thrown: Thrown) -> Iterator[Columns]:
+def _weighted_protons(runs: Sequence[SelectedRun], thrown: Thrown, more: Sequence[str] = ()) -> Iterator[Columns]:
     """Batches with the `rate`, in Hz, that each simulated proton stands for."""
     for run in runs:
-        for batch in map(with_angles, run.batches("events", [*EVENT_COLUMNS, *thrown.columns])):
+        for batch in map(with_angles, run.batches("events", [*EVENT_COLUMNS, *thrown.columns, *more])):
             flux = IRFDOC_PROTON_SPECTRUM(batch["true_energy"] * u.TeV).to_value("m-2 s-1 TeV-1 sr-1")
             density = thrown.diffuse_density(batch)
             yield take(batch | {"rate": flux / np.where(density > 0, density, np.inf)}, density > 0)
 
 
+def _near(batch: Columns, thrown: Thrown, offset: float) -> Columns:
+    """The protons in a wide ring about a source's `offset` (deg), with their `rate` in Hz per deg² there."""
+    inner, outer = np.clip([offset - _RING, offset + _RING], *thrown.offset_range)
+    ring_size = max(float(solid_angle(outer) - solid_angle(inner)), 1e-12) * np.degrees(1) ** 2
+    return take(batch | {"rate": batch["rate"] / ring_size}, (batch["offset"] >= inner) & (batch["offset"] < outer))
+
+
+def proton_events(runs: Sequence[SelectedRun], offset: float, more: Sequence[str] = ()) -> Iterator[Columns]:
+    """The background of a source `offset` deg from the pointing: `rate` is in Hz per deg². `more` are further columns."""
+    thrown = Thrown(runs)
+    return (_near(batch, thrown, offset) for batch in _weighted_protons(runs, thrown, more))
+
+
+def crab_events(runs: Sequence[SelectedRun], inner: float, outer: float, more: Sequence[str] = ()) -> Iterator[Columns]:
+    """Gamma rays from between two offsets (deg), with the `rate` in Hz that each stands for if the Crab lies there."""
+    thrown = Thrown(runs)
+    for run in runs:
+        for read in map(with_angles, run.batches("events", [*EVENT_COLUMNS, *thrown.columns, *more])):
+            batch = take(read, (read["true_offset"] >= inner) & (read["true_offset"] < outer))
+            flux = CRAB_HEGRA(batch["true_energy"] * u.TeV).to_value("m-2 s-1 TeV-1")
+            density = thrown.density(batch, inner, outer)
+            yield batch | {"rate": flux / np.where(density > 0, density, np.inf)}
+
+
 def _crab(runs: Sequence[SelectedRun], gamma: GammaResponse, ring: int, edges: np.ndarray) -> np.ndarray:
     """Simulated gamma rays within the θ² cut, and their rate in Hz for the Crab, by reconstructed energy."""
     sums = np.zeros((2, len(edges) - 1))
-    inner, outer = gamma.offset_edges[ring : ring + 2]
-    for run in runs:
-        for read in map(with_angles, run.batches("events", [*EVENT_COLUMNS, *gamma.thrown.columns])):
-            in_ring = (read["true_offset"] >= inner) & (read["true_offset"] < outer)
-            batch = take(read, in_ring & (read["theta"] ** 2 <= run.theta2_limit(read["energy"])))
-            flux = CRAB_HEGRA(batch["true_energy"] * u.TeV).to_value("m-2 s-1 TeV-1")
-            density = gamma.thrown.density(batch, inner, outer)
-            sums[0] += np.histogram(batch["energy"], edges)[0]
-            sums[1] += np.histogram(batch["energy"], edges, weights=flux / np.where(density > 0, density, np.inf))[0]
+    for read in crab_events(runs, gamma.offset_edges[ring], gamma.offset_edges[ring + 1]):
+        batch = take(read, read["theta"] ** 2 <= runs[0].theta2_limit(read["energy"]))
+        sums[0] += np.histogram(batch["energy"], edges)[0]
+        sums[1] += np.histogram(batch["energy"], edges, weights=batch["rate"])[0]
     return sums

@@ -40,3 +40,14 @@ def first_rings(counts: np.ndarray) -> np.ndarray:
     peak = int(np.argmax(counts))
     joined = min(int(np.searchsorted(np.cumsum(counts), _FEW_IN_RING)), peak)
     return np.array([0, *range(joined + 1, len(counts))])
+
+
+def groups_of(counts: np.ndarray, least: int) -> list[slice]:
+    """Runs of neighbouring bins that each hold `least` events; the last takes what is left over."""
+    below = np.concatenate([[0], np.cumsum(counts)])
+    starts = [0]
+    while (stop := int(np.searchsorted(below, below[starts[-1]] + least))) < len(counts):
+        if below[-1] - below[stop] < least:
+            break
+        starts.append(stop)
+    return [slice(start, stop) for start, stop in zip(starts, [*starts[1:], len(counts)], strict=True)]

@@ -24,6 +24,7 @@ COMMANDS = {
     "calib-goodness": "Calibrate the goodness of fit and the classifier.",
     "reconstruct": "Fit every event of the runs.",
     "select": "Apply the gamma-ray cuts.",
+    "choose-cuts": "Choose cuts that follow the energy, from simulations.",
     "excess": "Count on and off events, and give the significance.",
     "irf": "Make response functions from simulations.",
     "export": "Write a DL3 data store for gammapy.",

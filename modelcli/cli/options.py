@@ -170,6 +170,12 @@ def say(text: str) -> None:
         click.echo(text)
 
 
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """A table: the first column to the left, and the others to the right."""
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    return "\n".join("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) for name, *cells in rows)
+
+
 def finish(outcomes: Sequence["Outcome"]) -> None:
     """Log the tally, and end with the code for it if an input failed."""
     tally = Counter(outcome.state.value for outcome in outcomes)

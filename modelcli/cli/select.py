@@ -46,5 +46,4 @@ def _flow_table(flows: Mapping[str, Mapping[str, int]]) -> str:
     for cut, count in total.items():
         share = f"{count / total['all events']:.1%}" if total["all events"] else "-"
         rows.append([cut, *(str(flow.get(cut, "-")) for _, flow in columns), share])
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    return "\n".join("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) for name, *cells in rows)
+    return options.aligned(rows)

@@ -21,9 +21,13 @@ _PREAMBLE = """\
 def commented_config(extends: str) -> str:
     """A config that changes nothing in `extends`, and shows each of its settings as a comment."""
     config = load_config(extends)
+    return _PREAMBLE + "\n".join([extends_line(extends), "", *_settings(config, "")]) + "\n"
+
+
+def extends_line(extends: str) -> str:
+    """The line of a config in any folder that extends this shipped config or file."""
     is_shipped = not Path(extends).is_file() and extends.removesuffix(".yaml") in shipped_configs()
-    lines = [f"extends: {_flow(extends if is_shipped else str(Path(extends).absolute()))}", "", *_settings(config, "")]
-    return _PREAMBLE + "\n".join(lines) + "\n"
+    return f"extends: {flow(extends if is_shipped else str(Path(extends).absolute()))}"
 
 
 def _settings(section: Any, indent: str) -> Iterator[str]:
@@ -36,7 +40,7 @@ def _settings(section: Any, indent: str) -> Iterator[str]:
         yield from (f"{indent}## {line}" for line in above.get(name, []))
         choices = " or ".join(get_args(kind)) if get_origin(kind) is Literal else ""
         remark = ": ".join(filter(None, (choices, beside.get(name))))
-        yield f"{indent}# {name}: {_flow(as_plain(value))}" + (f"  # {remark}" if remark else "")
+        yield f"{indent}# {name}: {flow(as_plain(value))}" + (f"  # {remark}" if remark else "")
 
 
 def _comments(kind: type) -> tuple[dict[str, list[str]], dict[str, str]]:
@@ -50,7 +54,7 @@ def _comments(kind: type) -> tuple[dict[str, list[str]], dict[str, str]]:
     return above, beside
 
 
-def _flow(value: Any) -> str:
+def flow(value: Any) -> str:
     """The value as YAML on one line."""
     in_a_list = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=10**6, allow_unicode=True)
     return in_a_list.strip()[1:-1]

@@ -42,7 +42,7 @@ _TRIGGER_COLUMNS = ("obs_id", "event_id", "time")  # of every event: tells which
 def select(config: Config | PathLike, recos: Paths, options: BatchOptions | None = None) -> list[Outcome]:
     """Write `<stem>.selected.root` into the config's output folder for each reco file that has none up to date."""
     config = as_config(config)
-    stage = FileStage("selected", ".selected.root", {"cuts": as_plain(config.cuts)}, partial(_select_file, config.cuts))
+    stage = FileStage("selected", ".selected.root", {"cuts": as_plain(config.cuts)}, partial(select_file, config.cuts))
     return run_files(stage, recos, Path(config.out), options or BatchOptions())
 
 
@@ -59,7 +59,7 @@ def apply_to(results: Results, cuts: Cuts, columns: Columns) -> Selection:
         raise InputError(f"{results.path}: {error}") from None
 
 
-def _select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list[str]:
+def select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list[str]:
     """Return the warnings for the log."""
     with open_results(source, "reco") as reco:
         origin = _theta_origin(reco.run)
