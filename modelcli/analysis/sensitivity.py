@@ -103,7 +103,7 @@ def _near(batch: Columns, thrown: Thrown, offset: float) -> Columns:
 
 
 def proton_events(runs: Sequence[SelectedRun], offset: float, more: Sequence[str] = ()) -> Iterator[Columns]:
-    """The background of a source `offset` deg from the pointing: `rate` is in Hz per deg². `more` are further columns."""
+    """The background `offset` deg from the pointing: `rate` is in Hz per deg². `more` are further columns."""
     thrown = Thrown(runs)
     return (_near(batch, thrown, offset) for batch in _weighted_protons(runs, thrown, more))
 
