@@ -8,23 +8,31 @@ from typing import Any
 
 __version__ = "0.2.0"
 
-# Imported on first use, so that the command line starts quickly.
+# Imported on first use, so that the command line starts quickly. No name may be that of a subpackage, which would
+# take its place once it is imported.
 _HOMES = {
     "InputError": "errors",
     "Status": "status",
-    "load_config": "config.load",
-    "load_model": "pipeline.work_folder",
-    "fit_event": "pipeline.notebook",
-    "read_events": "pipeline.notebook",
-    "open_run": "io.open_run",
-    "write_run": "io.run_arrays",
     "BatchOptions": "pipeline.batch.stage",
+    "load_config": "api.stages",
+    "write_config": "api.stages",
+    "load_model": "pipeline.work_folder",
+    "open_run": "io.open_run",
+    "fit_event": "api.arrays",
+    "write_run": "api.arrays",
+    "read_events": "api.arrays",
+    "read_table": "api.table",
     "gen_templates": "pipeline.gen_templates",
-    "calib_likelihood": "pipeline.calibrate",
-    "calib_goodness": "pipeline.calibrate",
-    "reconstruct": "pipeline.reconstruct",
-    "select": "pipeline.select",
-    "convert": "pipeline.convert",
+    "calib_likelihood": "api.stages",
+    "calib_goodness": "api.stages",
+    "reconstruct": "api.stages",
+    "select": "api.stages",
+    "convert": "api.stages",
+    "excess": "api.on_off",
+    "irf": "api.responses",
+    "export": "api.responses",
+    "report": "api.pages",
+    "display": "api.event",
 }
 __all__ = list(_HOMES)
 

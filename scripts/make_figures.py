@@ -28,7 +28,7 @@ from modelcli.pipeline.reconstruct import reconstruct
 from modelcli.pipeline.select import select
 from modelcli.presentation.simulation_plots import energy_axis
 from modelcli.presentation.sky_plots import theta2_plot
-from modelcli.presentation.style import series, styled
+from modelcli.presentation.style import panel, series, styled
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 PEERS = {"forest": "Hillas, random forests", "hillas60": "Hillas, look-up tables"}
@@ -53,8 +53,9 @@ def theta2_figure(config: Config, selected: list[Path]) -> Figure:
     (sky,) = find_fields([load_selected(path) for path in selected], config.science)
     excess = measure_excess(sky, config.science)
     assert excess.total is not None
-    figure = theta2_plot(fill_distributions(sky, excess, config.science).theta2, sky.runs[0].theta2_cut)
-    figure.axes[0].set_title(f"Simulated source: {excess.total.significance:.0f}σ in {excess.total.live_time:.0f} s")
+    figure, axes = panel()
+    theta2_plot(axes, fill_distributions(sky, excess, config.science).theta2, sky.runs[0])
+    axes.set_title(f"Simulated source: {excess.total.significance:.0f}σ in {excess.total.live_time:.0f} s")
     return figure
 
 

@@ -143,7 +143,7 @@ def mean_images(model, header, truth, pointing=POINTING):
 
 
 def with_noise(mu, header, sigma_p=1.0, seed=2):
-    """Charges by eq:LikProb, through the low gain and saturation of the header's first telescope."""
+    """Charges by eq. 21, through the low gain and saturation of the header's first telescope."""
     rng, telescope = np.random.default_rng(seed), header.array.telescopes[0]
     counts = rng.poisson(mu)
     charge = rng.normal(counts, np.sqrt(sigma_p**2 + counts * telescope.sigma_gamma**2))

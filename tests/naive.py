@@ -25,7 +25,7 @@ def read(block, row, count):
 
 
 def poisson_term(charge, mu, sigma_p, sigma_gamma):
-    """-2 ln P of eq:LikProb, summed over every count."""
+    """-2 ln P of eq. 21, summed over every count."""
     charge = np.asarray(charge, float)[..., None]
     top = max(charge.max(), mu)
     n = np.arange(int(top + 12 * np.sqrt(top + sigma_p**2) + 30))

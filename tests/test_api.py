@@ -1,20 +1,40 @@
 import dataclasses
+import pkgutil
 import re
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
+import modelana
 import modelcli
+from modelcli.cli.main import COMMANDS
 from tests.harness import REPOSITORY
 
 MANUAL = (REPOSITORY / "docs" / "api.md").read_text()
+ANALYSIS, ONE_EVENT = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
 
 
 def test_the_manual_lists_exactly_the_public_names():
     first_cells = " ".join(re.findall(r"^\| (`.*?) \|", MANUAL, re.MULTILINE))
     assert set(re.findall(r"`(\w+)[(`]", first_cells)) == set(modelcli.__all__)
     assert [getattr(modelcli, name).__name__ for name in modelcli.__all__] == modelcli.__all__
+
+
+def test_both_names_of_the_package_offer_a_function_for_every_command():
+    assert all(getattr(modelana, name) is getattr(modelcli, name) for name in modelcli.__all__)
+    renamed = {"config": "write_config", "instrument": "describe_instrument"}
+    functions = {renamed.get(name, name.replace("-", "_")) for name in COMMANDS if name != "completion"}
+    assert functions <= set(modelana.__all__)
+    assert not {module.name for module in pkgutil.iter_modules(modelcli.__path__)} & set(modelcli.__all__)
+
+
+def test_the_import_is_light():
+    code = "import sys, modelana; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=REPOSITORY)
+    assert not {"numpy", "astropy", "click"} & set(loaded.stdout.split())
 
 
 @pytest.fixture
@@ -24,7 +44,7 @@ def notebook(work, tmp_path, monkeypatch):
         (tmp_path / name).symlink_to(folder)
     monkeypatch.chdir(tmp_path)
     variables = {}
-    exec(re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1], variables)  # noqa: S102
+    exec(ONE_EVENT, variables)  # noqa: S102
     return variables
 
 
@@ -38,10 +58,23 @@ def test_the_example_finds_the_simulated_shower_as_reconstruct_does(notebook):
     unsaturated = charge < 1900
     assert np.abs(residual[unsaturated]).sum() < 0.4 * charge[unsaturated].sum()
 
+    in_radians = notebook["pointing"] | {"pointing_alt": notebook["pointing"]["pointing_alt"].to("rad")}
+    cameras = {name: notebook[name] for name in ("telescopes", "pedestals")}
+    again = modelana.fit_event(notebook["model"], notebook["images"], **in_radians, **cameras)
+    assert again["energy"] == pytest.approx(fit["energy"], rel=1e-4)
+
     [outcome] = modelcli.reconstruct(modelcli.load_config("std.yaml"), ["examples/simulation/gamma.root"])
     reco = modelcli.read_events(outcome.output)
     for name in ("alt", "az", "energy", "shower_goodness"):
         assert fit[name] == pytest.approx(reco[name][i], rel=1e-4)
+
+
+def test_the_manuals_analysis_finds_the_source(notebook):
+    exec(ANALYSIS, notebook)  # noqa: S102
+    notebook["plt"].close("all")
+    found, near = notebook["found"], notebook["near"]
+    assert found.significance > 10
+    assert found.n_on == near.sum()
 
 
 def test_one_image_gives_a_status_and_a_wrong_one_an_error(notebook):

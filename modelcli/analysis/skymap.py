@@ -27,6 +27,7 @@ class SkyMap:
 
     edges: np.ndarray
     significance: np.ndarray
+    excess: np.ndarray  # gamma-like events within `radius` of each pixel, less the background
     background: np.ndarray  # expected gamma-like events within `radius` of each pixel
     clear: np.ndarray  # the pixel's circle touches no exclusion
     radius: float
@@ -84,7 +85,8 @@ def template_map(sky: Field, settings: ScienceSettings) -> SkyMap | None:
     significance = np.where(n_on + n_off > 0, li_ma(n_on, n_off, alpha), np.nan)
     n_gamma_like, n_hadron_like = (int(n) for n in clear_rings.sum(axis=1))
     clear = is_clear(ra, dec, sky.exclusions, radius)
-    return SkyMap(edges, significance, alpha * n_off, clear, radius, n_gamma_like, n_hadron_like)
+    excess = np.where(np.isfinite(significance), n_on - alpha * n_off, np.nan)
+    return SkyMap(edges, significance, excess, alpha * n_off, clear, radius, n_gamma_like, n_hadron_like)
 
 
 def _fit_ratio(gamma_like: np.ndarray, hadron_like: np.ndarray) -> np.ndarray:

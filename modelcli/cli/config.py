@@ -1,12 +1,10 @@
 """`modelana config`."""
 
-import os
 from pathlib import Path
 
 import click
 
 from modelcli.cli import options
-from modelcli.errors import InputError
 
 
 @click.command("config", epilog=options.example("modelana config my.yaml --extends faint.yaml"))
@@ -24,15 +22,9 @@ from modelcli.errors import InputError
 def command(file: Path | None, extends: str, force: bool) -> None:
     """Write a config that shows every setting with a comment, to FILE or else to the screen."""
     from modelcli.config.commented import commented_config
-    from modelcli.files import atomic_output
+    from modelcli.pipeline.write_config import write_config
 
-    text = commented_config(extends).encode()
     if file is None:
-        click.echo(text, nl=False)
-        return
-    if os.path.realpath(file) == os.path.realpath(extends) and file.exists():
-        raise InputError(f"{file}: is the config to start from; write the new one under another name")
-    if file.exists() and not force:
-        raise InputError(f"{file}: exists; choose another name, or replace it with --force")
-    with atomic_output(file) as draft:
-        draft.write_bytes(text)
+        click.echo(commented_config(extends).encode(), nl=False)
+    else:
+        write_config(file, extends, force)

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 def command(run: Path, event_id: int, obs_id: int | None, optical_efficiency: float | None, config: "Config") -> None:
     """Fit one event of RUN, and draw it as <stem>.event<N>.png.
 
-    The picture has each camera's image, the fitted model and the residual, with the fitted direction and core, and
-    the true ones of a simulated event. Broken pixels are yellow.
+    The picture has each camera's image, pulse times, fitted model and residual. Beside them are the fit, the truth
+    of a simulated event, and which of the config's cuts the event passes. Broken pixels are yellow.
     """
     from modelcli.pipeline.display import display
 

@@ -23,17 +23,19 @@ if TYPE_CHECKING:
 @options.force
 @options.common
 def command(selected: tuple[Path, ...], config: "Config", full_enclosure: bool | None, force: bool) -> None:
-    """Write irf.fits.gz from selected simulations.
+    """Write irf.fits.gz from selected simulations, and draw its curves in irf.png.
 
     Gamma rays give the effective area and the energy dispersion; protons add the background rate and the
     differential sensitivity. Each simulated zenith angle gets its own set. An observation among the SELECTED files
     draws a warning if it lies outside the simulated zenith angles or offsets.
     """
     from modelcli.pipeline.irf import irf
+    from modelcli.pipeline.irf_curves import draw_irf
 
     sky_options.warn_of_unused_cuts(config, selected)
     result = irf(config, selected, full_enclosure, force, options.shows_progress())
     for coverage in result.coverages:
         options.say(f"The simulation covers {coverage}")
+    options.say(f"Curves: {draw_irf(result.path, force)}")
     options.say(f"Responses: {result.path}")
     options.end_if_any(result.failures)

@@ -5,16 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from modelcli.config.schema import Config
+from modelcli.config.schema import Config, Cuts, as_plain
 from modelcli.errors import InputError
-from modelcli.files import atomic_output
 from modelcli.instrument.events import EventBatch, Run, RunHeader, period_at
+from modelcli.instrument.matching import match_types
 from modelcli.io.header import UNCALIBRATED, Header, Source
 from modelcli.io.open_run import open_run
+from modelcli.io.root.results import Columns, is_per_image
+from modelcli.io.summary import RunSummary
 from modelcli.pipeline.batch.naming import stem
+from modelcli.pipeline.run_fitter import RunFitter
+from modelcli.pipeline.select import theta2_to, theta_origin
 from modelcli.pipeline.work_folder import WorkFolder, check_run, is_calibrated
-from modelcli.presentation.event_display import CameraImage, draw_event
+from modelcli.presentation.camera_plots import CameraImage
+from modelcli.presentation.event_display import FittedEvent, draw_event
+from modelcli.presentation.picture import write_picture
 from modelcli.presentation.style import styled
+from modelcli.reco.cuts import at_energy, describe, each_cut
 from modelcli.status import Status
 
 log = logging.getLogger(__name__)
@@ -29,19 +36,40 @@ def display(
     dpi: int = 110,
 ) -> Path:
     """Write `<stem>.event<N>.png` in `config.out`. Without `obs_id`, the first event of that number is drawn."""
-    from modelcli.reco.reconstructor import Reconstructor
+    event, header = fit_for_display(config, Path(run), event_id, obs_id, optical_efficiency)
+    return write_display(event, header, display_path(config, Path(run), event_id, obs_id), dpi)
 
-    path, workspace = Path(run), WorkFolder(config)
+
+def display_path(config: Config, run: Path, event_id: int, obs_id: int | None) -> Path:
+    return config.out / f"{stem(run)}{'' if obs_id is None else f'.obs{obs_id}'}.event{event_id}.png"
+
+
+def write_display(event: FittedEvent, header: Header, output: Path, dpi: int = 110) -> Path:
+    with styled():
+        write_picture(output, draw_event(event), header, dpi)
+    return output
+
+
+def fit_for_display(
+    config: Config, path: Path, event_id: int, obs_id: int | None, optical_efficiency: float | None
+) -> tuple[FittedEvent, Header]:
+    """The event with the fit that `reconstruct` gives it, and the record of how that was made."""
+    workspace = WorkFolder(config)
     with open_run(path, optical_efficiency) as opened:
         check_run(opened, workspace.instrument)
         model, header = workspace.model(), opened.header
         index = _find_event(opened, event_id, obs_id)
         event = next(opened.batches(1, index, index + 1))
-    reconstructor = Reconstructor(model, header)
-    columns = reconstructor.reconstruct(event)
-    fit = {name: float(v[0]) for name, v in columns.items() if v.ndim == 1 and not name.startswith("tel_")}
-    predicted = reconstructor.predict(event, 0, fit) if fit["status"] == Status.GOOD else None
-    truth = {name.removeprefix("true_"): float(values[0]) for name, values in event.truth.items()}
+        fitter = RunFitter(model, opened)
+        columns = next(fitter.rows(index, index + 1))
+    values = {name: float(v[0]) for name, v in columns.items() if v.ndim == 1 and not is_per_image(name)}
+    fit = {name: value for name, value in values.items() if not name.startswith("true_")}
+    truth = {name.removeprefix("true_"): value for name, value in values.items() if name not in fit}
+    types = [model.instrument.types[index].name for index in match_types(model.instrument, header.array)]
+    predicted, passed = None, {}
+    if fit["status"] == Status.GOOD:
+        predicted = fitter.reconstructor.predict(event, 0, fit)
+        passed = _judge(config.cuts, columns, RunSummary.of(header, types))
 
     notes = list(header.notes)
     title = f"{path.name}, observation {event.obs_id[0]}, event {event_id}{' (simulated)' if truth else ''}"
@@ -50,15 +78,25 @@ def display(
         title += "; energy scale and goodness uncalibrated"
     for note in notes:
         log.warning("%s: %s", path, note)
-    settings = workspace.model_recipe() | {"event_id": event_id, "obs_id": int(event.obs_id[0])}
-    record = Header("display", settings | {"optical_efficiency": optical_efficiency}, (Source.of(path),), tuple(notes))
-    output = config.out / f"{stem(path)}{'' if obs_id is None else f'.obs{obs_id}'}.event{event_id}.png"
-    pointing = float(event.pointing_az[0]), float(event.pointing_alt[0])
-    with styled(), atomic_output(output) as draft:
-        printable = title.encode(errors="backslashreplace").decode()
-        figure = draw_event(printable, header.array, _images(event, header, predicted), pointing, fit, truth)
-        figure.savefig(draft, format="png", dpi=dpi, metadata={"Software": "modelana", "modelana": record.to_json()})
-    return output
+    settings = workspace.model_recipe() | {
+        "cuts": as_plain(config.cuts),
+        "event_id": event_id,
+        "obs_id": int(event.obs_id[0]),
+        "optical_efficiency": optical_efficiency,
+    }
+    printable = title.encode(errors="backslashreplace").decode()
+    images = _images(event, header, types, predicted)
+    fitted = FittedEvent(printable, header.array, images, fit, truth, passed)
+    return fitted, Header("display", settings, (Source.of(path),), tuple(notes))
+
+
+def _judge(cuts: Cuts, columns: Columns, run: RunSummary) -> dict[str, bool]:
+    """Whether the one event in `columns` passes each cut; θ² too, if the run has a target or a simulated source."""
+    passed = each_cut(cuts, columns, run.cameras)
+    if cuts.max_theta2 is not None and (origin := theta_origin(run)):
+        limit = at_energy(cuts.max_theta2, columns["energy"])
+        passed[f"theta2 <= {describe(cuts.max_theta2)}"] = theta2_to(columns, origin) <= limit
+    return {name: bool(passes[0]) for name, passes in passed.items()}
 
 
 def _find_event(run: Run, event_id: int, obs_id: int | None) -> int:
@@ -82,12 +120,26 @@ def _find_event(run: Run, event_id: int, obs_id: int | None) -> int:
     raise InputError(f"{run.path}: has no event {event_id}{where}; --event takes an event_id, such as {nearest}")
 
 
-def _images(event: EventBatch, header: RunHeader, predicted: list[np.ndarray] | None) -> list[CameraImage]:
+def _images(
+    event: EventBatch, header: RunHeader, types: list[str], predicted: list[np.ndarray] | None
+) -> list[CameraImage]:
     images, start = [], 0
     for i, index in enumerate(event.telescope):
         telescope, pedestals = header.array.telescopes[index], header.pedestals[index]
-        current = period_at([p.time for p in pedestals], event.time[0])
-        raw = event.charge[start : start + telescope.n_pixels]
-        images.append(CameraImage(telescope, pedestals[current], raw, predicted[i] if predicted else None))
+        pixels = slice(start, start + telescope.n_pixels)
+        alt, az = (
+            (event.pointing_alt[0], event.pointing_az[0]) if event.image_pointing is None else event.image_pointing[i]
+        )
+        images.append(
+            CameraImage(
+                telescope=telescope,
+                pedestal=pedestals[period_at([pedestal.time for pedestal in pedestals], event.time[0])],
+                raw=event.charge[pixels],
+                model=predicted[i] if predicted else None,
+                peak_time=None if event.peak_time is None else event.peak_time[pixels],
+                pointing=(float(az), float(alt)),
+                type_name=types[index],
+            )
+        )
         start += telescope.n_pixels
     return images

@@ -62,7 +62,7 @@ def apply_to(results: Results, cuts: Cuts, columns: Columns) -> Selection:
 def select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list[str]:
     """Return the warnings for the log."""
     with open_results(source, "reco") as reco:
-        origin = _theta_origin(reco.run)
+        origin = theta_origin(reco.run)
         warnings = [] if origin else [NO_TARGET]
         header = dataclasses.replace(header, notes=(*reco.header.notes, *warnings))
         flow: Counter[str] = Counter()
@@ -71,7 +71,7 @@ def select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list[
             for columns in reco.batches([name for name in reco.columns() if name != "covariance"], _BATCH_EVENTS):
                 selection = apply_to(reco, cuts, columns)
                 events = take(columns, selection.selected)
-                theta2 = _theta2(events, origin)
+                theta2 = theta2_to(events, origin)
                 passes = np.full(len(theta2), True)
                 if cuts.max_theta2 is not None:
                     passes = theta2 <= at_energy(cuts.max_theta2, events["energy"])
@@ -97,7 +97,7 @@ def select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list[
 Origin = tuple[str, str, float, float]  # the columns of longitude and latitude, and the position in them
 
 
-def _theta_origin(run: RunSummary) -> Origin | None:
+def theta_origin(run: RunSummary) -> Origin | None:
     if math.isfinite(run.target_ra + run.target_dec):
         return "ra", "dec", run.target_ra, run.target_dec
     if run.simulation and math.isfinite(run.simulation.source_az + run.simulation.source_alt):
@@ -105,7 +105,7 @@ def _theta_origin(run: RunSummary) -> Origin | None:
     return None
 
 
-def _theta2(events: Columns, origin: Origin | None) -> np.ndarray:
+def theta2_to(events: Columns, origin: Origin | None) -> np.ndarray:
     if origin is None:
         return np.full(len(events["status"]), np.nan)
     lon, lat, *position = origin

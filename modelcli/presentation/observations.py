@@ -105,8 +105,7 @@ def _draw(section: Section, sky: Field, excess: Excess, counts: Distributions, s
         caption = "Squared angle to the target, and to the centres of reflected regions as wide as this plot."
         if counts.theta2_runs < n_counted:
             caption += f" Only {counts.theta2_runs} of {n_counted} runs have room for such regions."
-        figure = sky_plots.theta2_plot(counts.theta2, sky.runs[0].theta2_cut)
-        section.plots.append(Plot.of(figure, "θ² on and off", caption))
+        section.plots.append(Plot.of("θ² on and off", caption, sky_plots.theta2_plot, counts.theta2, sky.runs[0]))
     elif n_counted:
         section.remarks.append("No θ² plot: no run has room for reflected regions as wide as the plot.")
     if sky_map:
@@ -116,18 +115,17 @@ def _draw(section: Section, sky: Field, excess: Excess, counts: Distributions, s
             "No map: too few gamma-like or hadron-like events away from sources to scale a template."
         )
     if n_counted:
-        figure = sky_plots.excess_and_background_plot(
-            counts.goodness, "ShowerGoodness (σ)", [cuts["max_shower_goodness"]]
-        )
+        draw = sky_plots.excess_and_background_plot
         caption = (
             "After the shape cuts. The excess is on less off; the background is from the whole field outside the "
             "masks. The outer bins hold what lies beyond them."
         )
-        section.plots.append(Plot.of(figure, "ShowerGoodness", caption))
+        limits = [cuts["max_shower_goodness"]]
+        section.plots.append(Plot.of("ShowerGoodness", caption, draw, counts.goodness, "ShowerGoodness (σ)", limits))
         limits = [cuts["min_first_depth"], cuts["max_first_depth"]]
-        figure = sky_plots.excess_and_background_plot(counts.depth, "First interaction (radiation lengths)", limits)
+        label = "First interaction (radiation lengths)"
         caption = "Likewise, after the cut against hadrons too, but before any cut on depth."
-        section.plots.append(Plot.of(figure, "Depth of the first interaction", caption))
+        section.plots.append(Plot.of("Depth of the first interaction", caption, draw, counts.depth, label, limits))
 
 
 def _map_plots(sky_map: SkyMap, sky: Field) -> list[Plot]:
@@ -136,6 +134,7 @@ def _map_plots(sky_map: SkyMap, sky: Field) -> list[Plot]:
         f"{sky_map.n_gamma_like:,} gamma-like and {sky_map.n_hadron_like:,} hadron-like events outside the dashed "
         "circles set its scale. Grey has no events; black is above the scale."
     )
+    excess_caption = "Gamma-like events less the template's background, in the same circles."
     away = sky_map.away_from_sources
     spread = "No pixel with events lies away from the sources."
     if len(away):
@@ -148,8 +147,9 @@ def _map_plots(sky_map: SkyMap, sky: Field) -> list[Plot]:
         if expected < 1:
             caption += " The background is so sparse that two or three events make a spot, which is no source."
     return [
-        Plot.of(sky_plots.map_plot(sky_map, sky), "Significance map", caption),
-        Plot.of(sky_plots.significance_plot(sky_map), "Significance distribution", spread),
+        Plot.of("Significance map", caption, sky_plots.significance_map, sky_map, sky, height=3.7),
+        Plot.of("Excess map", excess_caption, sky_plots.excess_map, sky_map, sky, height=3.7),
+        Plot.of("Significance distribution", spread, sky_plots.significance_plot, sky_map),
     ]
 
 

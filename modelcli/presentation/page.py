@@ -4,15 +4,15 @@ import base64
 import html
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import jinja2
-from matplotlib.figure import Figure
 
 from modelcli.errors import InputError
 from modelcli.io.header import Header
-from modelcli.presentation.style import to_svg
+from modelcli.presentation.style import panel, to_svg
 
 _RECORD = re.compile(r'<meta name="modelana" content="([^"]*)">')
 
@@ -24,7 +24,10 @@ class Plot:
     address: str  # a data URL
 
     @classmethod
-    def of(cls, figure: Figure, title: str, caption: str) -> "Plot":
+    def of(cls, title: str, caption: str, draw: Callable[..., object], *data: object, height: float = 3.3) -> "Plot":
+        """`draw(axes, *data)` makes the picture."""
+        figure, axes = panel(height)
+        draw(axes, *data)
         return cls(title, caption, f"data:image/svg+xml;base64,{base64.b64encode(to_svg(figure)).decode()}")
 
 

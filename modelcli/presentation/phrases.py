@@ -39,17 +39,23 @@ def centroid_line(centroid: Centroid) -> str:
     )
 
 
-def excess_table(excess: Excess) -> str:
-    """A row for each run, and last the total."""
-    rows = [(str(row.obs_id), count_cells(row.counts) if row.counts else row.reason) for row in excess.runs]
-    rows.insert(0, ("run", list(COUNT_HEADS)))
-    if excess.total:
-        rows.append(("total", count_cells(excess.total)))
-    width = max(len(name) for name, _ in rows)
+def excess_lines(excess: Excess) -> list[str]:
+    """What stands above the table of counts."""
     lines = [f"Target: {position(excess.target)}" if excess.target else "No target"]
-    if excess.centroid:
-        lines.append(centroid_line(excess.centroid))
-    for name, cells in rows:
-        rest = f"  {cells}" if isinstance(cells, str) else "".join(f" {cell:>9}" for cell in cells)
+    return [*lines, centroid_line(excess.centroid)] if excess.centroid else lines
+
+
+def excess_rows(excess: Excess) -> list[list[str]]:
+    """The heads, a row for each run, and last the total. A run without counts has its reason in their place."""
+    rows = [[str(row.obs_id), *(count_cells(row.counts) if row.counts else [row.reason])] for row in excess.runs]
+    return [["run", *COUNT_HEADS], *rows, *([["total", *count_cells(excess.total)]] if excess.total else [])]
+
+
+def excess_table(excess: Excess) -> str:
+    rows = excess_rows(excess)
+    width = max(len(row[0]) for row in rows)
+    lines = excess_lines(excess)
+    for name, *cells in rows:
+        rest = f"  {cells[0]}" if len(cells) == 1 else "".join(f" {cell:>9}" for cell in cells)
         lines.append(f"{name:<{width}}{rest}")
     return "\n".join(lines)

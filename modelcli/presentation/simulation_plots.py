@@ -4,32 +4,26 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from modelcli.analysis.performance import MIN_EVENTS, PULL_EDGES, Acceptance, Resolution, median_and_width
 from modelcli.analysis.responses import GammaResponse
 from modelcli.analysis.statistics import log_centres
-from modelcli.presentation.style import GREY, panel, series
+from modelcli.presentation.style import GREY, series
 
 _DISCRIMINANTS = {"shower_goodness": ("ShowerGoodness", "-"), "gammaness": ("gammaness", "--")}
 
 
-def energy_axis(axes: Axes) -> None:
-    axes.set(xlabel="True energy (TeV)", xscale="log")
+def energy_axis(axes: Axes, kind: str = "True") -> None:
+    axes.set(xlabel=f"{kind} energy (TeV)", xscale="log")
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.25)
 
 
-def _energy_panel(y_label: str) -> tuple[Figure, Axes]:
-    figure, axes = panel("", y_label)
+def area_plot(axes: Axes, responses: Mapping[str, GammaResponse]) -> None:
     energy_axis(axes)
-    return figure, axes
-
-
-def area_plot(responses: Mapping[str, GammaResponse]) -> Figure:
-    figure, axes = _energy_panel("Effective area (m²)")
+    axes.set_ylabel("Effective area (m²)")
     for i, (label, response) in enumerate(responses.items()):
         ring, offset = response.usual_offset()
         counts, area = response.counts[:, ring], response.area.to_value("m2")[:, ring]
@@ -40,12 +34,12 @@ def area_plot(responses: Mapping[str, GammaResponse]) -> Figure:
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, high / 30), 1.5 * high)
     axes.legend(loc="lower right")
-    return figure
 
 
-def curve_plot(resolutions: Mapping[str, Resolution], field: str, y_label: str, scale: float = 1.0) -> Figure:
+def curve_plot(axes: Axes, resolutions: Mapping[str, Resolution], field: str, y_label: str, scale: float = 1.0) -> None:
     """One field of `Resolution` against energy. A bias is drawn about zero, a width from zero."""
-    figure, axes = _energy_panel(y_label)
+    energy_axis(axes)
+    axes.set_ylabel(y_label)
     for i, (label, resolution) in enumerate(resolutions.items()):
         axes.plot(log_centres(resolution.energy_edges), scale * getattr(resolution, field), label=label, **series(i))
     if field.endswith("bias"):
@@ -55,11 +49,10 @@ def curve_plot(resolutions: Mapping[str, Resolution], field: str, y_label: str, 
     else:
         axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
     axes.legend()
-    return figure
 
 
-def pull_plot(resolutions: Mapping[str, Resolution], quantity: str, x_label: str) -> Figure:
-    figure, axes = panel(x_label, "Probability density (per σ)")
+def pull_plot(axes: Axes, resolutions: Mapping[str, Resolution], quantity: str, x_label: str) -> None:
+    axes.set(xlabel=x_label, ylabel="Probability density (per σ)")
     edges = PULL_EDGES[::5]
     for i, (label, resolution) in enumerate(resolutions.items()):
         counts = resolution.pulls[quantity]
@@ -72,12 +65,11 @@ def pull_plot(resolutions: Mapping[str, Resolution], quantity: str, x_label: str
     axes.plot(PULL_EDGES, np.exp(-(PULL_EDGES**2) / 2) / np.sqrt(2 * np.pi), "--", color=GREY, label="Unit Gaussian")
     axes.set_ylim(0, (1.15 + 0.12 * len(resolutions)) * axes.get_ylim()[1])
     axes.legend(loc="upper left")
-    return figure
 
 
-def rejection_plot(pairs: Mapping[str, tuple[Acceptance, Acceptance]]) -> Figure:
+def rejection_plot(axes: Axes, pairs: Mapping[str, tuple[Acceptance, Acceptance]]) -> None:
     """From the acceptances of gamma rays and of protons."""
-    figure, axes = panel("Protons rejected (%)", "Gamma rays kept (%)")
+    axes.set(xlabel="Protons rejected (%)", ylabel="Gamma rays kept (%)")
     for i, (label, (gammas, protons)) in enumerate(pairs.items()):
         for name, (title, line) in _DISCRIMINANTS.items():
             if name in gammas.by_cut and name in protons.by_cut:
@@ -89,4 +81,3 @@ def rejection_plot(pairs: Mapping[str, tuple[Acceptance, Acceptance]]) -> Figure
     axes.set(xlim=(max(min(80, least - 5), 0), 100), ylim=(0, 100))
     axes.grid(alpha=0.25)
     axes.legend(loc="lower left")
-    return figure

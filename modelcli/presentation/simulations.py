@@ -55,22 +55,22 @@ def describe_simulations(
 
     if responses:
         caption = "After all cuts, θ² included. Errors take events as independent, even where showers are reused."
-        section.plots.append(Plot.of(plots.area_plot(responses), "Effective area", caption))
+        section.plots.append(Plot.of("Effective area", caption, plots.area_plot, responses))
     for name, (title, axis, scale, caption) in _CURVES.items():
         if any(np.isfinite(getattr(resolution, name)).any() for resolution in resolutions.values()):
-            section.plots.append(Plot.of(plots.curve_plot(resolutions, name, axis, scale), title, caption))
+            section.plots.append(Plot.of(title, caption, plots.curve_plot, resolutions, name, axis, scale))
         elif resolutions:
             section.remarks.append(f"{title}: no energy bin holds {MIN_EVENTS} gamma rays.")
     if pairs:
         caption = "Of the events that pass the shape cuts, with no cut on θ², both weighted to a spectrum of E^-2.62."
-        section.plots.append(Plot.of(plots.rejection_plot(pairs), "Efficiency against rejection", caption))
+        section.plots.append(Plot.of("Efficiency against rejection", caption, plots.rejection_plot, pairs))
     else:
         section.remarks.append("Efficiency against rejection needs gamma rays and protons at one zenith angle.")
     if resolutions:
         caption = "After all cuts but θ². Honest errors give a width of 1. The outer bins hold what lies beyond them."
         for name, axis in (("direction", "Miss along each axis"), ("energy", "ln(fitted / true energy)")):
-            figure = plots.pull_plot(resolutions, name, f"{axis} / its error (σ)")
-            section.plots.append(Plot.of(figure, f"Pulls of the {name}", caption))
+            label = f"{axis} / its error (σ)"
+            section.plots.append(Plot.of(f"Pulls of the {name}", caption, plots.pull_plot, resolutions, name, label))
 
     for particles in dict.fromkeys(run.particles for run in runs):
         title = f"Cut flow of {_PARTICLES.get(particles, 'other particles')}"

@@ -2,53 +2,63 @@
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import TwoSlopeNorm
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.patches import Circle
 
 from modelcli.analysis.distributions import OnOffHistogram
 from modelcli.analysis.on_off import DETECTION, Field
+from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.skymap import SkyMap
 from modelcli.analysis.statistics import centres
 from modelcli.instrument.sphere import to_plane
-from modelcli.presentation.style import BLUE, DIVERGING, GREY, VERMILION, panel
+from modelcli.presentation.graticule import draw_graticule
+from modelcli.presentation.style import BLUE, DIVERGING, GREY, VERMILION
 
 
-def theta2_plot(theta2: OnOffHistogram, cut: float) -> Figure:
-    figure, axes = panel("θ² (deg²)", "Events per bin")
+def theta2_plot(axes: Axes, theta2: OnOffHistogram, run: SelectedRun) -> None:
+    axes.set(xlabel="θ² (deg²)", ylabel="Events per bin")
     label = "Off, scaled by α" if theta2.background.any() else "Off: no events"
     axes.stairs(theta2.background, theta2.edges, fill=True, color=VERMILION, alpha=0.45, label=label)
     axes.errorbar(centres(theta2.edges), theta2.on, np.sqrt(theta2.on), fmt="o", color=BLUE, label="On")
-    axes.axvline(cut, color=GREY, linestyle="--", linewidth=1, label="θ² cut")
+    label = "Widest θ² cut" if np.ndim(run.cuts["max_theta2"]) else "θ² cut"
+    axes.axvline(run.theta2_cut, color=GREY, linestyle="--", linewidth=1, label=label)
     axes.set_xlim(0, theta2.edges[-1])
     axes.set_ylim(0, max(axes.get_ylim()[1], 1))
     axes.legend()
-    return figure
 
 
-def map_plot(sky_map: SkyMap, sky: Field) -> Figure:
-    assert sky.target is not None
-    figure, axes = panel("East of the target (deg)", "North of the target (deg)", height=3.7)
-    low, high = sky_map.edges[[0, -1]]
+def significance_map(axes: Axes, sky_map: SkyMap, sky: Field) -> None:
     # A fixed scale, so that a bright source cannot hide what else is in the field.
+    _draw_map(axes, sky_map, sky, sky_map.significance, 2 * DETECTION, "Significance (σ)")
+
+
+def excess_map(axes: Axes, sky_map: SkyMap, sky: Field) -> None:
+    reach = float(np.nanmax(np.abs(sky_map.excess), initial=1.0))
+    _draw_map(axes, sky_map, sky, sky_map.excess, reach, "Excess (events)")
+
+
+def _draw_map(axes: Axes, sky_map: SkyMap, sky: Field, values: np.ndarray, reach: float, label: str) -> None:
+    """The axes' data are degrees east and north of the target; their ticks and grid give RA and Dec."""
+    assert sky.target is not None
+    low, high = sky_map.edges[[0, -1]]
     image = axes.imshow(
-        sky_map.significance.T,
+        values.T,
         origin="lower",
         extent=(low, high, low, high),
         cmap=colormaps[DIVERGING].with_extremes(bad="#e4e4e4", over="black"),
-        norm=TwoSlopeNorm(0, -2 * DETECTION, 2 * DETECTION),
+        norm=Normalize(-reach, reach),
         interpolation="none",
     )
     for mask in sky.exclusions:
         x, y = to_plane(*sky.target, mask.ra, mask.dec)
         axes.add_patch(Circle((float(x), float(y)), mask.radius, fill=False, linestyle="--", linewidth=0.8))
-    axes.set(xlim=(high, low), ylim=(low, high))
-    figure.colorbar(image, label="Significance (σ)", extend="max", shrink=0.85)
-    return figure
+    draw_graticule(axes, sky.target, float(high))
+    axes.figure.colorbar(image, ax=axes, label=label, extend="max" if (values > reach).any() else "neither", shrink=0.8)
 
 
-def significance_plot(sky_map: SkyMap) -> Figure:
-    figure, axes = panel("Significance (σ)", "Map pixels per bin")
+def significance_plot(axes: Axes, sky_map: SkyMap) -> None:
+    axes.set(xlabel="Significance (σ)", ylabel="Map pixels per bin")
     edges = np.linspace(-8, 12, 61)
     away = sky_map.away_from_sources
     everywhere = sky_map.significance[np.isfinite(sky_map.significance)]
@@ -61,12 +71,11 @@ def significance_plot(sky_map: SkyMap) -> Figure:
     axes.set_ylim(0.5, 3 * max(all_counts.max(), 1))
     axes.set_yscale("log")
     axes.legend(loc="upper right")
-    return figure
 
 
-def excess_and_background_plot(counts: OnOffHistogram, x_label: str, cuts: list[float | None]) -> Figure:
+def excess_and_background_plot(axes: Axes, counts: OnOffHistogram, x_label: str, cuts: list[float | None]) -> None:
     """Each scaled to a sum of one, if it has the events for it."""
-    figure, axes = panel(x_label, "Share of the events per bin")
+    axes.set(xlabel=x_label, ylabel="Share of the events per bin")
     if (total := counts.field.sum()) > 0:
         label = f"Background ({total:,.0f} events)"
         axes.stairs(counts.field / total, counts.edges, fill=True, color=VERMILION, alpha=0.45, label=label)
@@ -80,4 +89,3 @@ def excess_and_background_plot(counts: OnOffHistogram, x_label: str, cuts: list[
     axes.set_xlim(*counts.edges[[0, -1]])
     axes.set_ylim(top=1.35 * axes.get_ylim()[1])
     axes.legend(loc="upper center", frameon=True, edgecolor="none", framealpha=0.9)
-    return figure

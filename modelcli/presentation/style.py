@@ -37,11 +37,10 @@ def styled() -> Iterator[None]:
         yield
 
 
-def panel(x_label: str, y_label: str, height: float = 3.3) -> tuple[Figure, Axes]:
-    """One plot, with text that is still readable at a phone's width."""
+def panel(height: float = 3.3) -> tuple[Figure, Axes]:
+    """Room for one plot, with text that is still readable at a phone's width. `height` is in inches."""
     figure = Figure(figsize=(4.4, height), layout="constrained")
-    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
-    return figure, axes
+    return figure, figure.add_subplot()
 
 
 def series(index: int) -> dict[str, Any]:

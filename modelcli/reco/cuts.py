@@ -52,6 +52,12 @@ def apply_cuts(
     return Selection(well_imaged, kept, well_imaged & ~gamma_like, flow)
 
 
+def each_cut(cuts: Cuts, columns: Columns, cameras: Mapping[int, Camera]) -> dict[str, np.ndarray]:
+    """Who passes each cut but θ², by its name in the cut flow. Only the shape cuts build on one another."""
+    shape = dict(_shape_cuts(cuts, columns, columns["n_images"], cameras))
+    return shape | {name: passes for name, _, passes in _event_cuts(cuts, columns)}
+
+
 def _shape_cuts(
     cuts: Cuts, columns: Columns, n_images: np.ndarray, cameras: Mapping[int, Camera]
 ) -> Iterator[tuple[str, np.ndarray]]:

@@ -66,7 +66,7 @@ def test_the_mean_variance_and_information_match_quadrature(widths):
 
 
 @pytest.mark.parametrize("widths", WIDTHS[1:])
-@pytest.mark.parametrize("mu", [0.0, 5000.0], ids=["eq:LikNull", "eq:LikAverage"])
+@pytest.mark.parametrize("mu", [0.0, 5000.0], ids=["eq. 23", "eq. 25"])
 def test_the_paper_s_two_limits(mu, widths):
     width, z = width_of(mu, *widths), np.linspace(-1.5, 1.5, 7)
     term, _, _, mean, variance = looked_up(mu + width * z, mu, *widths)

@@ -66,7 +66,7 @@ def test_gammapy_fits_the_injected_spectrum(config, wobble, reference, tmp_path)
 
 def test_the_display_shows_the_fit_of_the_reco_file(config, wobble, examples, tmp_path, monkeypatch):
     with open_results(wobble[0], "selected") as results:
-        events = results.read(["event_id", "energy", "alt"])
+        events = results.read(["event_id", "energy", "alt", "passes_theta2"])
     row = np.argmin(np.abs(events["energy"] - 0.5))
     event_id, drawn = events["event_id"][row], []
 
@@ -77,7 +77,8 @@ def test_the_display_shows_the_fit_of_the_reco_file(config, wobble, examples, tm
     monkeypatch.setattr(display_stage, "draw_event", spy)
     result = modelana("display", examples[0], "--event", event_id, "--work", config.work, "--out", tmp_path)
     assert result.exit_code == 0, result.output
-    _, _, images, _, fit, _ = drawn
+    images, fit = drawn[0].images, drawn[0].fit
+    assert list(drawn[0].cuts.values()) == [True] * 7 + [events["passes_theta2"][row]]
     assert (fit["energy"], fit["alt"]) == (events["energy"][row], events["alt"][row])
     for image in images:
         # A model in the wrong camera, or the wrong pixels, would describe the image worse than no light at all.

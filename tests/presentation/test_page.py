@@ -14,7 +14,7 @@ from tests.synthetic import modelana, observation, simulation
 MARKUP = "<b>&"
 NAME = '<b>&amp;"><script>document.title="$x^$"</script>'
 SKY_PLOTS = [
-    *("θ² on and off", "Significance map", "Significance distribution"),
+    *("θ² on and off", "Significance map", "Excess map", "Significance distribution"),
     *("ShowerGoodness", "Depth of the first interaction"),
 ]
 SIMULATION_PLOTS = [

@@ -1,4 +1,4 @@
-"""Two conveniences for interactive work: fit one event from arrays, and read a result file whole."""
+"""Events as plain arrays: fit one, write many as a run, and read a result file whole."""
 
 import math
 import warnings
@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from modelcli.api.arguments import Place, checked_columns, in_unit, plain_row, position
 from modelcli.errors import InputError
 from modelcli.instrument.matching import match_types
+from modelcli.io import run_arrays
 from modelcli.io.header import UNCALIBRATED
 from modelcli.io.root.results import Columns, is_per_image, open_results
 from modelcli.io.run_arrays import Row, build_run
@@ -40,6 +42,7 @@ def fit_event(
     from modelcli.reco.reconstructor import Reconstructor
 
     event = {"event_id": 0, "time": 0.0, "pointing_alt": pointing_alt, "pointing_az": pointing_az, "images": images}
+    event, telescopes, pedestals = plain_row(event), [*map(plain_row, telescopes)], [*map(plain_row, pedestals)]
     site = (math.nan, math.nan, model.instrument.site_height)
     if len({row.get("tel_id") for row in pedestals}) < len(pedestals):
         raise InputError("a telescope has several pedestals; give the one that held at the event's time")
@@ -61,14 +64,43 @@ def fit_event(
     return result
 
 
+def write_run(
+    path: PathLike,
+    events: Iterable[Row],
+    *,
+    run_id: int,
+    site: Any,
+    telescopes: Sequence[Row],
+    pedestals: Sequence[Row] | None = None,
+    target: Place = None,
+    live_time: Any = None,
+    simulation: Row | None = None,
+) -> None:
+    if hasattr(site, "geodetic"):
+        site = site.geodetic
+    lon, lat, height = site
+    run_arrays.write_run(
+        path,
+        map(plain_row, events),
+        run_id=run_id,
+        site=(in_unit(lon, "deg", "site"), in_unit(lat, "deg", "site"), in_unit(height, "m", "site")),
+        telescopes=[*map(plain_row, telescopes)],
+        pedestals=None if pedestals is None else [*map(plain_row, pedestals)],
+        target=position(target) if hasattr(target, "icrs") else in_unit(target, "deg", "target"),
+        live_time=in_unit(live_time, "s", "live_time"),
+        simulation=None if simulation is None else plain_row(simulation),
+    )
+
+
+write_run.__doc__ = f"""{run_arrays.write_run.__doc__}
+    Any number with a unit may be a Quantity, a time a `Time`, `site` an `EarthLocation` and `target` a `SkyCoord`.
+    """
+
+
 def read_events(path: PathLike, columns: Iterable[str] | None = None) -> Columns:
     """The tree `events` of a reco or selected file, as NumPy arrays by name.
 
     The `tel_*` columns have one value for each image, event after event; `n_images` says how many each event has.
     """
     with open_results(Path(path)) as results:
-        known = results.columns()
-        wanted = known if columns is None else [columns] if isinstance(columns, str) else list(columns)
-        if unknown := [name for name in wanted if name not in known]:
-            raise InputError(f"{path}: has no column {unknown[0]}; choose from {', '.join(known)}")
-        return results.read(wanted)
+        return results.read(results.columns() if columns is None else checked_columns(results, columns))

@@ -1,0 +1,6 @@
+"""`python -m modelana`."""
+
+from modelcli.cli.main import main
+
+if __name__ == "__main__":
+    main()
