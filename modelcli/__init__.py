@@ -28,6 +28,7 @@ _HOMES = {
     "reconstruct": "api.stages",
     "select": "api.stages",
     "convert": "api.stages",
+    "choose_cuts": "api.cuts",
     "excess": "api.on_off",
     "irf": "api.responses",
     "export": "api.responses",

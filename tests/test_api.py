@@ -10,7 +10,9 @@ import pytest
 
 import modelana
 import modelcli
+from modelcli.analysis.selected_run import load_selected
 from modelcli.cli.main import COMMANDS
+from modelcli.presentation.facts import describe_facts
 from tests.harness import REPOSITORY
 
 MANUAL = (REPOSITORY / "docs" / "api.md").read_text()
@@ -103,6 +105,9 @@ def test_the_real_fit_is_the_same_for_any_jobs_and_batch_size(work, examples, tm
 def test_stages_take_a_configs_name_and_a_lone_path(station):
     [reco] = modelcli.reconstruct("tiny.yaml", station.runs[0])
     [selected] = modelcli.select("faint", reco.output)
+    facts = describe_facts([load_selected(selected.output)])
+    assert facts["Config"] == "faint.yaml for the cuts, tiny.yaml for the fit"
+    assert facts["Calibration"].startswith("as shipped with modelana")
     assert list(modelcli.read_events(selected.output, "energy")) == ["energy"]
     with pytest.raises(modelcli.InputError, match=r"has no column enrgy; choose from .*energy"):
         modelcli.read_events(selected.output, ["enrgy"])

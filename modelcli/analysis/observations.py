@@ -129,6 +129,7 @@ def _join(parts: Sequence[_Part]) -> SelectedRun:
             for tree, names in runs[0].columns.items()
             if all(tree in run.columns for run in runs)
         },
+        telescopes=tuple(telescope for run in runs for telescope in run.telescopes),
         more_paths=tuple(run.path for run in runs[1:]),
     )
 

@@ -11,6 +11,7 @@ from modelcli.analysis.selected_run import MAX_WANDER, Pointing, SelectedRun
 from modelcli.analysis.statistics import OnOff, stack
 from modelcli.config.science import Exclusion, ScienceSettings
 from modelcli.instrument.sphere import separation
+from modelcli.io.root.results import Columns
 
 DETECTION = 5.0  # σ
 _FEW_EVENTS = 10
@@ -84,6 +85,12 @@ def off_regions(sky: Field, pointing: Pointing, radius: float, settings: Science
     return reflected_regions((pointing.ra, pointing.dec), sky.target, radius, sky.exclusions, settings.max_off_regions)
 
 
+def on_and_off(run: SelectedRun, events: Columns, on: Regions, off: Regions) -> tuple[np.ndarray, np.ndarray]:
+    """Which events lie within their own θ² cut of the on region's centre, and which of an off region's."""
+    limit = run.theta2_limit(events["energy"])
+    return on.theta2(events["ra"], events["dec"]) <= limit, off.theta2(events["ra"], events["dec"]) <= limit
+
+
 def measure_excess(sky: Field, settings: ScienceSettings) -> Excess:
     """Count each run's events within its θ² cut of the target and of the reflected regions.
 
@@ -105,9 +112,9 @@ def measure_excess(sky: Field, settings: ScienceSettings) -> Excess:
                 continue
             n_on = n_off = 0
             for batch in run.observed(pointing, "events", ["ra", "dec", "energy"]):
-                limit = run.theta2_limit(batch["energy"])
-                n_on += int((on.theta2(batch["ra"], batch["dec"]) <= limit).sum())
-                n_off += int((off.theta2(batch["ra"], batch["dec"]) <= limit).sum())
+                is_on, is_off = on_and_off(run, batch, on, off)
+                n_on += int(is_on.sum())
+                n_off += int(is_off.sum())
                 near += count_near(sky.target, batch["ra"], batch["dec"])
             rows.append(RunExcess(run, pointing, OnOff(n_on, n_off, 1 / len(off), pointing.live_time)))
     counted = [row.counts for row in rows if row.counts]

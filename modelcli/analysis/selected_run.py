@@ -15,6 +15,7 @@ from modelcli.instrument.events import Simulation
 from modelcli.instrument.sphere import from_plane, mean_direction, separation, to_plane
 from modelcli.io.header import Header
 from modelcli.io.root.results import Columns, open_results, take
+from modelcli.io.summary import TelescopeSummary
 from modelcli.reco.cuts import at_energy
 
 MAX_WANDER = 0.1  # deg: a pointing that strays further on the sky is not tracking
@@ -84,6 +85,8 @@ class SelectedRun:
     batches: Callable[[str, Sequence[str]], Iterator[Columns]]
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of each tree
     more_paths: tuple[Path, ...] = ()  # the observation's later files
+    telescopes: tuple[TelescopeSummary, ...] = ()  # those of each file, one file after the other
+    origin: Mapping[str, str] = field(default_factory=dict)  # `cuts_config`, `fit_config` and `calibration`, if known
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -161,6 +164,10 @@ def load_selected(path: Path) -> SelectedRun:
         pointings=summarise_track(track, run.time_start, run.time_stop, run.live_time, run.good_times),
         batches=partial(_read_batches, path),
         columns=columns,
+        telescopes=run.telescopes,
+        origin={
+            key: str(text) for key in ("cuts_config", "fit_config", "calibration") if (text := results.extra.get(key))
+        },
     )
 
 

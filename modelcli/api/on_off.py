@@ -11,6 +11,7 @@ from astropy.table import QTable
 
 from modelcli.analysis.distributions import fill_distributions
 from modelcli.analysis.on_off import Excess, Field, find_fields
+from modelcli.analysis.rates import light_curve
 from modelcli.analysis.skymap import SkyMap, template_map
 from modelcli.analysis.statistics import OnOff
 from modelcli.api.arguments import ConfigLike, Files, Place, paths, position, with_masks
@@ -20,6 +21,7 @@ from modelcli.config.science import ScienceSettings
 from modelcli.errors import InputError
 from modelcli.pipeline import excess as stage
 from modelcli.presentation import phrases, sky_plots
+from modelcli.presentation.time_plots import light_curve_plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,6 +93,14 @@ class TargetExcess:
         """Like `plot_significance_map`, in events."""
         sky_map = self._map
         sky_plots.excess_map(ax := axes_or_current(ax), sky_map, self._sky)
+        return ax
+
+    def plot_light_curve(self, ax: "Axes | None" = None) -> "Axes":
+        """The excess per minute of live time. It is not corrected for the zenith angle or the offset."""
+        self._require_counts()
+        if not len(rates := light_curve(self._sky, self._counted, self._settings)):
+            raise InputError("no run has a known live time, which a light curve needs; give runs with times")
+        light_curve_plot(ax := axes_or_current(ax), rates)
         return ax
 
     @cached_property

@@ -23,8 +23,8 @@ def command(
 ) -> None:
     """Write report.html, one page that needs no other file and no network.
 
-    Observations give the significance, θ², a map and the quality of each run. Simulations give the effective area,
-    the resolutions, the rejection and the pulls.
+    Observations give the significance, θ², maps, a light curve, the rates, and how each run and telescope did.
+    Simulations give the effective area, the resolutions, the rejection and the pulls.
     """
     from modelcli.pipeline.report import report
 

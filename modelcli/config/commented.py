@@ -5,12 +5,12 @@ import inspect
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, Literal, get_args, get_origin
 
 import yaml
 
 from modelcli.config.load import load_config, shipped_configs
-from modelcli.config.schema import as_plain
+from modelcli.config.schema import as_plain, settings_of
 
 _PREAMBLE = """\
 # Settings for modelana; use them with --config. Those shown are in force: to change one, remove its '# ' and edit it.
@@ -32,7 +32,7 @@ def extends_line(extends: str) -> str:
 
 def _settings(section: Any, indent: str) -> Iterator[str]:
     above, beside = _comments(type(section))
-    for name, kind in get_type_hints(type(section)).items():
+    for name, kind in settings_of(type(section)).items():
         value = getattr(section, name)
         if dataclasses.is_dataclass(value) and not indent:
             yield from ("", f"## {str(type(value).__doc__).splitlines()[0]}", f"{name}:", *_settings(value, "  "))

@@ -10,11 +10,12 @@ import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from modelcli.config.document import entries, is_null, place
+from modelcli.config.schema import settings_of
 from modelcli.config.text import UNREADABLE, parse_number, shorten
 from modelcli.errors import InputError
 
@@ -42,7 +43,7 @@ def _options(kind: Any) -> tuple[Any, ...]:
 
 
 def _all_keys(kind: Any, prefix: str = "") -> Iterator[str]:
-    for name, hint in get_type_hints(kind).items():
+    for name, hint in settings_of(kind).items():
         yield prefix + name
         for option in _options(hint):
             if dataclasses.is_dataclass(option):
@@ -83,7 +84,7 @@ class _Converter:
     own_keys: tuple[str, ...]
 
     def section(self, kind: Any, node: MappingNode, prefix: str, base: Any) -> Any:
-        hints = get_type_hints(kind)
+        hints = settings_of(kind)
         given = entries(self.path, node)
         values = {name: getattr(base, name) for name in hints} if isinstance(base, kind) else {}
         for name, (key, value) in given.items():

@@ -8,7 +8,7 @@ from yaml import ScalarNode
 
 from modelcli.config.document import entries, is_null, place, read_document
 from modelcli.config.from_yaml import build, resolve
-from modelcli.config.schema import BUILT_IN_INSTRUMENTS, Config
+from modelcli.config.schema import BUILT_IN_INSTRUMENTS, Config, Origin
 from modelcli.errors import InputError
 
 DEFAULT_CONFIG = "std.yaml"
@@ -21,7 +21,9 @@ def load_config(name_or_path: str | os.PathLike[str] = DEFAULT_CONFIG) -> Config
     path = Path(name) if _is_file(Path(name)) else shipped_configs().get(name.removesuffix(".yaml"))
     if path is None:
         raise InputError(f"{name}: {_not_found()}")
-    return _load(path, ())
+    config = _load(path, ())
+    source = os.path.abspath(name) if _is_file(Path(name)) else path.name
+    return replace(config, origin=Origin(source, config.sections))
 
 
 def as_config(config: Config | str | os.PathLike[str]) -> Config:

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, get_type_hints
 
 from modelcli.config import ranges
 from modelcli.config.science import ScienceSettings
@@ -72,6 +72,13 @@ def _values(name: str, limit: float | Curve | ByType | None) -> list[float | Non
     return [value for _, value in limit]
 
 
+class Origin(NamedTuple):
+    """The file or shipped name that a config was read from, and the sections that it then had."""
+
+    source: str
+    sections: tuple[object, ...]
+
+
 @dataclass(frozen=True)
 class Config:
     """The settings of every command. Get one from `load_config`: the bare class applies no cuts."""
@@ -84,16 +91,41 @@ class Config:
     fit: FitSettings = field(default_factory=FitSettings)
     cuts: Cuts = field(default_factory=Cuts)
     science: ScienceSettings = field(default_factory=ScienceSettings)
+    origin: Origin | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         ranges.check_templates(self.templates)
         ranges.check_fit(self.fit)
 
+    @property
+    def sections(self) -> tuple[object, ...]:
+        return self.templates, self.likelihood, self.fit, self.cuts, self.science
+
+    @property
+    def is_changed(self) -> bool:
+        """Whether a section differs from the file's."""
+        return self.origin is None or self.origin.sections != self.sections
+
+    @property
+    def name(self) -> str:
+        """What results call it."""
+        if self.origin is None:
+            return "made in Python"
+        return Path(self.origin.source).name + " (changed in Python)" * self.is_changed
+
+
+def settings_of(kind: Any) -> dict[str, Any]:
+    """The type of each field of a dataclass that a file can set."""
+    hints = get_type_hints(kind)
+    return {item.name: hints[item.name] for item in dataclasses.fields(kind) if item.compare}
+
 
 def as_plain(section: Any) -> Any:
     """Settings as the dicts, lists, numbers and texts that JSON and YAML hold."""
     if dataclasses.is_dataclass(section):
-        return {item.name: as_plain(getattr(section, item.name)) for item in dataclasses.fields(section)}
+        return {
+            item.name: as_plain(getattr(section, item.name)) for item in dataclasses.fields(section) if item.compare
+        }
     if isinstance(section, tuple):
         return [as_plain(item) for item in section]
     return str(section) if isinstance(section, Path) else section

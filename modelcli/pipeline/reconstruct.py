@@ -36,7 +36,7 @@ def reconstruct(
     model = space.model()
     recipe = space.model_recipe()
     _process.model, _process.recipe = model, digest(recipe)
-    task = _Task(space.portable_config(), digest(recipe), optical_efficiency, space.calibrated_azimuth)
+    task = _Task(space.portable_config(), digest(recipe), optical_efficiency, space.calibrated_azimuth, space.origin)
     stage = FileStage(
         kind="reco",
         suffix=".reco.root",
@@ -83,11 +83,12 @@ class _Task:
     recipe: str
     optical_efficiency: float | None
     azimuth: float | None
+    origin: dict[str, str]
 
     def whole(self, source: Path, target: Path, header: Header) -> list[str]:
         fitter = self._fitter(source)
         try:
-            return fitter.write(target, header, fitter.rows())
+            return fitter.write(target, header, fitter.rows(), self.origin)
         finally:
             _process.close_run()
 
@@ -111,7 +112,7 @@ class _Task:
 
         fitter = self._fitter(source)
         try:
-            return fitter.write(target, header, rows())
+            return fitter.write(target, header, rows(), self.origin)
         finally:
             _process.close_run()
 

@@ -12,7 +12,8 @@ from modelcli.config.science import ScienceSettings
 from modelcli.files import atomic_output
 from modelcli.pipeline.batch.naming import distinct
 from modelcli.pipeline.selected_runs import SelectedRuns, is_current, log_kept
-from modelcli.presentation.page import Answer, Section, read_record, render
+from modelcli.presentation.facts import describe_facts
+from modelcli.presentation.page import Answer, Section, lines_of, read_record, render
 from modelcli.presentation.style import styled
 
 log = logging.getLogger(__name__)
@@ -46,16 +47,16 @@ def report(
     inputs = SelectedRuns(paths, progress)
     with styled():
         answers, alerts, sections = inputs.compute(
-            lambda runs: _describe(runs, config.science, target, target_name), passes=3
+            lambda runs: _describe(runs, config.science, target, target_name), passes=9
         )
     for alert in alerts:
         log.warning("%s", alert)
     header = inputs.header("report", settings | {"cuts": inputs.runs[0].cuts})
-    page = render(answers, [*inputs.failures, *inputs.notes, *alerts], sections, header)
+    page = render(answers, describe_facts(inputs.runs), [*inputs.failures, *inputs.notes, *alerts], sections, header)
     with atomic_output(output) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
     log.info("wrote %s", output)
-    return ReportResult(output, [answer.line for answer in answers], inputs.failures)
+    return ReportResult(output, lines_of(answers), inputs.failures)
 
 
 def _describe(

@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -59,7 +59,9 @@ class RunFitter:
                 return
             yield self._columns(batch)
 
-    def write(self, path: Path, header: Header, rows: Iterable[Columns]) -> list[str]:
+    def write(
+        self, path: Path, header: Header, rows: Iterable[Columns], origin: Mapping[str, str] | None = None
+    ) -> list[str]:
         """Store the rows, and give the caveats that the file carries."""
         calibrated = is_calibrated(self.model.likelihood, self.model.goodness)
         rows = iter(rows)
@@ -76,7 +78,7 @@ class RunFitter:
         with contextlib.ExitStack() as stack:
             with self._timing("writing"):
                 writer = stack.enter_context(write_results(path, header, RunSummary.of(self.run.header, types)))
-            writer.extra = {"instrument": self.model.instrument.name, "calibrated": calibrated}
+            writer.extra = {"instrument": self.model.instrument.name, "calibrated": calibrated, **(origin or {})}
             for columns in itertools.chain([first], rows):
                 statuses += np.bincount(columns["status"], minlength=len(Status))
                 with self._timing("writing"):

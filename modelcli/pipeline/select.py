@@ -36,13 +36,15 @@ _CANDIDATE_COLUMNS = (
 # A sample of all triggers, which says where the run pointed even if no event passes.
 _TRACK_COLUMNS = (*_POINTING, "event_id", "time", "pointing_ra", "pointing_dec", "true_particle")
 _TRACK_STEP = 100
-_TRIGGER_COLUMNS = ("obs_id", "event_id", "time")  # of every event: tells which ones two files share
+# Of every event: for the rates, and to tell which events two files share.
+_TRIGGER_COLUMNS = ("obs_id", "event_id", "time", "n_images", "tel_id")
 
 
 def select(config: Config | PathLike, recos: Paths, options: BatchOptions | None = None) -> list[Outcome]:
     """Write `<stem>.selected.root` into the config's output folder for each reco file that has none up to date."""
     config = as_config(config)
-    stage = FileStage("selected", ".selected.root", {"cuts": as_plain(config.cuts)}, partial(select_file, config.cuts))
+    process = partial(select_file, config.cuts, config_name=config.name)
+    stage = FileStage("selected", ".selected.root", {"cuts": as_plain(config.cuts)}, process)
     return run_files(stage, recos, Path(config.out), options or BatchOptions())
 
 
@@ -59,7 +61,7 @@ def apply_to(results: Results, cuts: Cuts, columns: Columns) -> Selection:
         raise InputError(f"{results.path}: {error}") from None
 
 
-def select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list[str]:
+def select_file(cuts: Cuts, source: Path, target: Path, header: Header, config_name: str = "") -> list[str]:
     """Return the warnings for the log."""
     with open_results(source, "reco") as reco:
         origin = theta_origin(reco.run)
@@ -87,7 +89,7 @@ def select_file(cuts: Cuts, source: Path, target: Path, header: Header) -> list[
                     unit = "" if isinstance(cuts.max_theta2, tuple) else " deg2"
                     flow[f"theta2 <= {describe(cuts.max_theta2)}{unit}"] += int(passes.sum())
             writer.cut_flow = list(flow.items())
-            writer.extra = reco.extra
+            writer.extra = reco.extra | {"cuts_config": config_name}
     fatal = next((name for name in selection.flow if not flow[name]), None)
     if fatal and flow["all events"]:
         warnings.append(f"no event is left after the cut '{fatal}'")

@@ -189,6 +189,22 @@ class WorkFolder:
         """Where showers must come from for the energy scale to hold; None if the user's own simulations set that."""
         return None if read_header(self.calibration_path("likelihood")).inputs else self.config.templates.azimuth
 
+    @cached_property
+    def origin(self) -> dict[str, str]:
+        """What a reco file says of the config and the calibrations, in words for a report."""
+        likelihood, goodness = self._learned_from("likelihood"), self._learned_from("goodness")
+        calibration = likelihood if likelihood == goodness else f"energy scale {likelihood}; goodness {goodness}"
+        return {"fit_config": self.config.name, "calibration": calibration}
+
+    def _learned_from(self, kind: Calibration) -> str:
+        header = read_header(self.calibration_path(kind))
+        if not is_calibrated(self.calibration(kind)):
+            return "uncalibrated"
+        if not header.inputs:
+            return f"as shipped with modelana {header.program_version}, from simulations"
+        names = [Path(source.path).name for source in header.inputs]
+        return f"learned from {', '.join(names[:3])}" + f" and {len(names) - 3} more" * (len(names) > 3)
+
     def stale(self, kind: Calibration, header: Header, fault: str) -> NotPrepared:
         sims = [source.path for source in header.inputs]
         named = sims if len(sims) <= 4 else ["SIM..."]

@@ -7,14 +7,16 @@ import numpy as np
 
 from modelcli.analysis.distributions import Distributions, fill_distributions
 from modelcli.analysis.on_off import DETECTION, Excess, Field, find_fields, measure_excess
-from modelcli.analysis.quality import RunQuality, judge_runs
+from modelcli.analysis.rates import light_curve
 from modelcli.analysis.regions import Position
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.skymap import SkyMap, template_map
 from modelcli.analysis.statistics import OnOff
 from modelcli.config.science import ScienceSettings
 from modelcli.presentation import phrases, sky_plots
+from modelcli.presentation.night import describe_night
 from modelcli.presentation.page import Answer, Plot, Row, Section, Table
+from modelcli.presentation.time_plots import light_curve_plot
 
 MAX_TARGETS_DRAWN = 12
 _GAUSSIAN_FROM = 5.0  # expected background events in a circle
@@ -23,10 +25,10 @@ _GAUSSIAN_FROM = 5.0  # expected background events in a circle
 def describe_observations(
     runs: Sequence[SelectedRun], settings: ScienceSettings, target: Position | None, target_name: str
 ) -> tuple[list[Answer], list[str], list[Section]]:
-    """Answers, alerts and sections, the most significant target first."""
+    """Answers, alerts and sections, the most significant target first, then the night, then the checks."""
     measured = [(sky, measure_excess(sky, settings)) for sky in find_fields(runs, settings, target)]
     measured.sort(key=lambda pair: -pair[1].total.significance if pair[1].total else np.inf)
-    answers, alerts, sections = [], [], []
+    answers, alerts, sections, details = [], [], [], []
     one_target = sum(sky.target is not None for sky, _ in measured) == 1
     if target_name and not one_target:
         alerts.append(f"The name {target_name} is not used, as the runs do not have exactly one target.")
@@ -43,15 +45,16 @@ def describe_observations(
         if excess.centroid:
             section.remarks.append(phrases.centroid_line(excess.centroid).replace("+/-", "±"))
         if drawn:
-            _draw(section, sky, excess, fill_distributions(sky, excess, settings), sky_map)
+            counts = fill_distributions(sky, excess, settings)
+            _draw(section, sky, excess, counts, sky_map, settings)
+            if checks := _checks(sky, excess, counts, sky_map):
+                details.append(Section(f"Checks: {subject}", plots=checks))
         elif sky.target:
             section.remarks.append(f"Only the {MAX_TARGETS_DRAWN} most significant targets are drawn.")
         sections.append(section)
-    quality = judge_runs(runs)
-    odd = [f"{row.run.path.name} is odd: {'; '.join(row.oddities.values())}." for row in quality if row.oddities]
-    remarks = [f"{note} ({n} of {len(runs)} runs)" for note, n in _common_notes(runs)]
-    sections.append(Section("Runs", remarks, tables=[_quality_table(quality), cut_flow_table("Cut flow", runs)]))
-    return answers, odd + alerts, sections
+    verdict, odd, night = describe_night(runs, [excess for _, excess in measured])
+    details.append(Section("Cuts", tables=[cut_flow_table("Cut flow", runs)]))
+    return [*answers, verdict], odd + alerts, [*sections, night, *details]
 
 
 def cut_flow_table(title: str, runs: Sequence[SelectedRun]) -> Table:
@@ -69,17 +72,13 @@ def cut_flow_table(title: str, runs: Sequence[SelectedRun]) -> Table:
     return Table(title, ["Cut", "Events left", "Of the row above (%)", "Of all (%)"], rows, caption)
 
 
-def _common_notes(runs: Sequence[SelectedRun]) -> list[tuple[str, int]]:
-    return Counter(note for run in runs for note in run.notes).most_common(10)
-
-
 def _answer(subject: str, excess: Excess, sky_map: SkyMap | None, calibrated: bool) -> Answer:
     if total := excess.total:
         sigma, method = total.significance, ""
         n_runs = sum(row.counts is not None for row in excess.runs)
         detail = (
             f"An excess of {total.excess:.1f} events over a background of {total.background:.1f}, "
-            f"in {_duration(total.live_time)} from {n_runs} run{'s' * (n_runs != 1)}."
+            f"in {phrases.duration(total.live_time)} from {phrases.counted(n_runs, 'run')}."
         )
     elif sky_map and np.isfinite(sky_map.at_target):
         sigma, method = sky_map.at_target, ", from the template map"
@@ -92,15 +91,15 @@ def _answer(subject: str, excess: Excess, sky_map: SkyMap | None, calibrated: bo
     return Answer(f"{sigma:.1f}σ", subject, f"{verdict} {detail}", line)
 
 
-def _duration(seconds: float) -> str:
-    if not np.isfinite(seconds):
-        return "an unknown time"
-    size, unit = (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 120 else (1, "s")
-    return f"{seconds / size:.1f} {unit}"
-
-
-def _draw(section: Section, sky: Field, excess: Excess, counts: Distributions, sky_map: SkyMap | None) -> None:
-    cuts, n_counted = sky.runs[0].cuts, sum(row.counts is not None for row in excess.runs)
+def _draw(
+    section: Section,
+    sky: Field,
+    excess: Excess,
+    counts: Distributions,
+    sky_map: SkyMap | None,
+    settings: ScienceSettings,
+) -> None:
+    n_counted = sum(row.counts is not None for row in excess.runs)
     if counts.theta2_runs:
         caption = "Squared angle to the target, and to the centres of reflected regions as wide as this plot."
         if counts.theta2_runs < n_counted:
@@ -114,18 +113,27 @@ def _draw(section: Section, sky: Field, excess: Excess, counts: Distributions, s
         section.remarks.append(
             "No map: too few gamma-like or hadron-like events away from sources to scale a template."
         )
-    if n_counted:
+    if len(rates := light_curve(sky, excess, settings)):
+        caption = "On less off events, per live time. Not a flux: it also falls with the zenith angle and the offset."
+        section.plots.append(Plot.of("Light curve", caption, light_curve_plot, rates))
+
+
+def _checks(sky: Field, excess: Excess, counts: Distributions, sky_map: SkyMap | None) -> list[Plot]:
+    """Whether the background is understood, and the excess looks like gamma rays."""
+    cuts, plots = sky.runs[0].cuts, [_spread_plot(sky_map)] if sky_map else []
+    if excess.total:
         draw = sky_plots.excess_and_background_plot
         caption = (
             "After the shape cuts. The excess is on less off; the background is from the whole field outside the "
             "masks. The outer bins hold what lies beyond them."
         )
         limits = [cuts["max_shower_goodness"]]
-        section.plots.append(Plot.of("ShowerGoodness", caption, draw, counts.goodness, "ShowerGoodness (σ)", limits))
+        plots.append(Plot.of("ShowerGoodness", caption, draw, counts.goodness, "ShowerGoodness (σ)", limits))
         limits = [cuts["min_first_depth"], cuts["max_first_depth"]]
         label = "First interaction (radiation lengths)"
         caption = "Likewise, after the cut against hadrons too, but before any cut on depth."
-        section.plots.append(Plot.of("Depth of the first interaction", caption, draw, counts.depth, label, limits))
+        plots.append(Plot.of("Depth of the first interaction", caption, draw, counts.depth, label, limits))
+    return plots
 
 
 def _map_plots(sky_map: SkyMap, sky: Field) -> list[Plot]:
@@ -135,22 +143,29 @@ def _map_plots(sky_map: SkyMap, sky: Field) -> list[Plot]:
         "circles set its scale. Grey has no events; black is above the scale."
     )
     excess_caption = "Gamma-like events less the template's background, in the same circles."
-    away = sky_map.away_from_sources
-    spread = "No pixel with events lies away from the sources."
-    if len(away):
-        spread = f"Away from sources the mean is {away.mean():+.2f} and the width {away.std():.2f}; "
-        expected = np.nanmedian(sky_map.background[sky_map.clear & np.isfinite(sky_map.significance)])
-        if expected >= _GAUSSIAN_FROM:
-            spread += "a good background model gives 0 and 1."
-        else:
-            spread += f"with only {expected:.2g} background events in a circle, expect no Gaussian."
-        if expected < 1:
-            caption += " The background is so sparse that two or three events make a spot, which is no source."
+    if _usual_background(sky_map) < 1:
+        caption += " The background is so sparse that two or three events make a spot, which is no source."
     return [
-        Plot.of("Significance map", caption, sky_plots.significance_map, sky_map, sky, height=3.7),
-        Plot.of("Excess map", excess_caption, sky_plots.excess_map, sky_map, sky, height=3.7),
-        Plot.of("Significance distribution", spread, sky_plots.significance_plot, sky_map),
+        Plot.of("Significance map", caption, sky_plots.significance_map, sky_map, sky),
+        Plot.of("Excess map", excess_caption, sky_plots.excess_map, sky_map, sky),
     ]
+
+
+def _usual_background(sky_map: SkyMap) -> float:
+    """Events in a circle away from the sources."""
+    away = sky_map.background[sky_map.clear & np.isfinite(sky_map.significance)]
+    return float(np.nanmedian(away)) if len(away) else np.nan
+
+
+def _spread_plot(sky_map: SkyMap) -> Plot:
+    caption = "No pixel with events lies away from the sources."
+    if len(away := sky_map.away_from_sources):
+        caption = f"Away from sources the mean is {away.mean():+.2f} and the width {away.std():.2f}; "
+        if (expected := _usual_background(sky_map)) >= _GAUSSIAN_FROM:
+            caption += "a good background model gives 0 and 1."
+        else:
+            caption += f"with only {expected:.2g} background events in a circle, expect no Gaussian."
+    return Plot.of("Significance distribution", caption, sky_plots.significance_plot, sky_map)
 
 
 def _cells(counts: OnOff | None) -> list[str]:
@@ -164,28 +179,3 @@ def _counts_table(excess: Excess) -> Table:
     rows += [Row([str(row.obs_id), *_cells(row.counts)], row.reason) for row in excess.runs]
     heads = ["Run", "σ", "Live (s)", "On", "Off", "α", "Excess", "S/B"]
     return Table("Counts", heads, rows, "Reflected regions; significance by Li and Ma's eq. 17.")
-
-
-def _quality_table(quality: Sequence[RunQuality]) -> Table:
-    columns = {
-        "zenith": ("Zenith (deg)", 1, ".1f"),
-        "rate": ("Rate (Hz)", 1, ".1f"),
-        "failed": ("Failed fits (%)", 100, ".1f"),
-        "broken": ("Broken pixels (%)", 100, ".1f"),
-        "night_sky": ("Night sky (MHz)", 1, ".0f"),
-    }
-    rows = [
-        Row(
-            [
-                row.run.path.name.removesuffix(".selected.root"),
-                *(phrases.number(scale * getattr(row, name), spec) for name, (_, scale, spec) in columns.items()),
-            ],
-            f"⚠ Odd: {'; '.join(row.oddities.values())}." if row.oddities else "",
-            frozenset(1 + list(columns).index(name) for name in row.oddities),
-        )
-        for row in sorted(quality, key=lambda row: not row.oddities)
-    ]
-    caption = (
-        "Odd runs come first, and are still counted. The rate is of triggers; broken pixels are the worst camera's."
-    )
-    return Table("Quality", ["File", *(head for head, _, _ in columns.values())], rows, caption)

@@ -42,10 +42,13 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
+    """A phone leaves out the column with the index `wide_only`."""
+
     title: str
     heads: list[str]
     rows: list[Row]
     caption: str = ""
+    wide_only: int | None = None
 
 
 @dataclass(frozen=True)
@@ -58,15 +61,22 @@ class Section:
 
 @dataclass(frozen=True)
 class Answer:
-    """What the reader came for. `line` says it on a terminal."""
+    """What the reader came for. `line` says it on a terminal, if it is to be said there."""
 
     figure: str
     subject: str
     detail: str
-    line: str
+    line: str = ""
+    warns: bool = False
 
 
-def render(answers: list[Answer], alerts: list[str], sections: list[Section], header: Header) -> str:
+def lines_of(answers: list[Answer]) -> list[str]:
+    return [answer.line for answer in answers if answer.line]
+
+
+def render(
+    answers: list[Answer], facts: dict[str, str], alerts: list[str], sections: list[Section], header: Header
+) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("modelcli.presentation", "."),
         autoescape=True,
@@ -76,11 +86,12 @@ def render(answers: list[Answer], alerts: list[str], sections: list[Section], he
     )
     return environment.get_template("report.html.j2").render(
         answers=answers,
+        facts=facts,
         alerts=alerts,
         sections=sections,
         header=header,
         settings=json.dumps(header.settings, indent=1, ensure_ascii=False),
-        record=json.dumps({"header": json.loads(header.to_json()), "lines": [answer.line for answer in answers]}),
+        record=json.dumps({"header": json.loads(header.to_json()), "lines": lines_of(answers)}),
     )
 
 

@@ -1,18 +1,41 @@
 """Numbers as the terminal and the page both show them."""
 
 import math
+from datetime import UTC, datetime
 
 from modelcli.analysis.centroid import Centroid
 from modelcli.analysis.on_off import Excess
 from modelcli.analysis.regions import Position
 from modelcli.analysis.statistics import OnOff
 
+_EARLIEST, _LATEST = 3.2e8, 1e10  # Unix times, in 1980 and 2286
 COUNT_HEADS = ("live s", "on", "off", "alpha", "excess", "S/B", "sigma")
 
 
 def number(value: float, spec: str) -> str:
     """A dash for a value that does not exist."""
     return format(value, spec) if math.isfinite(value) else "-"
+
+
+def counted(n: int, word: str) -> str:
+    return f"{n} {word}{'s' * (n != 1)}"
+
+
+def duration(seconds: float) -> str:
+    if not math.isfinite(seconds):
+        return "an unknown time"
+    size, unit = (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 120 else (1, "s")
+    return f"{seconds / size:.1f} {unit}"
+
+
+def is_date(*times: float) -> bool:
+    """Whether Unix times can be those of an observation; a clock that was never set counts from 1970."""
+    return all(_EARLIEST < time < _LATEST for time in times)
+
+
+def moment(time: float) -> str:
+    """A Unix time in UTC, to the minute."""
+    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M") if is_date(time) else "-"
 
 
 def position(target: Position) -> str:

@@ -1,5 +1,6 @@
 """What the functions of the later commands give back, on events from known distributions."""
 
+import dataclasses
 import json
 
 import astropy.units as u
@@ -50,6 +51,8 @@ def test_excess_gives_the_commands_numbers(runs, ax):
         assert "straight at the target" in shown
     assert found.plot_theta2(ax) is ax
     assert ax.containers[0][0].get_ydata()[:4].sum() == found.n_on
+    light_curve = found.plot_light_curve(Figure().add_subplot()).containers[0][0].get_ydata()
+    assert np.mean(light_curve) == pytest.approx(found.excess / 100 * 60)
     assert np.nanmax(found.plot_excess_map(ax).images[0].get_array()) == pytest.approx(2 * found.excess, rel=0.2)
 
 
@@ -90,6 +93,23 @@ def test_export_takes_what_irf_gave(runs, responses, tmp_path):
     store = modelana.export(modelana.load_config(out=tmp_path), runs, responses)
     assert repr(store).startswith(f"Data store of 2 observation(s): {tmp_path}\nIn gammapy: ")
     assert (store.folder / "obs-index.fits.gz").exists()
+
+
+def test_chosen_cuts_serve_as_a_config(tmp_path):
+    def scored(events):
+        events["gammaness"] = np.random.default_rng(1).random(len(events["energy"]))
+
+    simulation(tmp_path, 1, n_thrown=40_000, edit=scored)
+    config, reco = modelana.load_config("faint", out=tmp_path), tmp_path / "1.reco.root"
+    chosen = modelana.choose_cuts(config, reco, efficiency=70 * u.percent, theta_efficiency=0.9)
+    assert modelana.load_config(chosen).cuts == chosen.cuts
+    assert chosen.cuts.min_amplitude == config.cuts.min_amplitude
+    assert chosen.merits["efficiency"][-1] == pytest.approx(0.63, abs=0.03)
+    assert all("cuts.yaml" in shown and "efficiency" in shown for shown in (repr(chosen), chosen._repr_html_()))
+    changed = dataclasses.replace(config, cuts=chosen.cuts)
+    assert (config.name, changed.name) == ("faint.yaml", "faint.yaml (changed in Python)")
+    with pytest.raises(modelana.InputError, match="changed in Python"):
+        modelana.choose_cuts(changed, reco, efficiency=0.7)
 
 
 def test_names_stay_text_in_a_notebook(tmp_path):

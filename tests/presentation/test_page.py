@@ -14,8 +14,8 @@ from tests.synthetic import modelana, observation, simulation
 MARKUP = "<b>&"
 NAME = '<b>&amp;"><script>document.title="$x^$"</script>'
 SKY_PLOTS = [
-    *("θ² on and off", "Significance map", "Excess map", "Significance distribution"),
-    *("ShowerGoodness", "Depth of the first interaction"),
+    *("θ² on and off", "Significance map", "Excess map", "Light curve", "Trigger rate", "Gamma-ray rate"),
+    *("Significance distribution", "ShowerGoodness", "Depth of the first interaction"),
 ]
 SIMULATION_PLOTS = [
     *("Effective area", "Angular resolution", "Energy resolution", "Energy bias", "Depth resolution", "Depth bias"),
@@ -93,6 +93,23 @@ def test_the_odd_run_is_marked(show, night):
     assert page.locator(".alerts li").all_inner_texts() == [
         f"{MARKUP}.selected.root is odd: night sky above the other runs'."
     ]
+
+
+def test_the_top_says_when_with_what_and_how_the_night_went(show, night):
+    page = show(night[0])
+    assert page.locator(".answer.warns .figure").inner_text() == "1 odd run"
+    facts = dict(zip(*(page.locator(tag).all_inner_texts() for tag in ("dt", "dd")), strict=True))
+    assert facts == {
+        "Dates": "2006-07-28 23:30 to 23:41 UTC",
+        "Instrument": "hess1, 2 telescopes",
+        "Config": "std.yaml",
+        "Calibration": "not recorded",
+    }
+    excess = json.loads(modelana("excess", "--json", night[1][1]).stdout)["targets"][0]["total"]["excess"]
+    row = page.locator("tr", has_text="2006-07-28 23:33").locator("td").all_inner_texts()
+    assert row == ["101", "2006-07-28 23:33", "20.1", "100", "203", f"{excess:.1f}", "0.0", "0.0", "100"]
+    row = page.locator("tr", has_text="2 (small)").locator("td").all_inner_texts()
+    assert row == ["2 (small)", "100.0", "0.0", "160", "-"]
 
 
 def test_the_cut_flow_and_the_provenance(show, night):

@@ -1,0 +1,31 @@
+"""Rates against time."""
+
+from datetime import UTC
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from modelcli.analysis.rates import Rates
+from modelcli.presentation.style import BLUE, GREY
+
+
+def rate_plot(axes: Axes, rates: Rates, label: str, seconds: float = 1.0) -> None:
+    """`seconds` is the unit of time in which `label` gives the rate."""
+    start, stop = ((1e6 * times).astype("datetime64[us]") for times in (rates.start, rates.stop))
+    half = (stop - start) / 2
+    axes.errorbar(start + half, seconds * rates.rate, seconds * rates.error, half, "o", color=BLUE, ms=3, lw=1)
+    axes.axhline(seconds * rates.mean, color=GREY, linestyle="--", linewidth=1, label="Mean")
+    locator = AutoDateLocator(UTC, minticks=3, maxticks=7)
+    day, minute = "%Y-%m-%d", "%Y-%m-%d %H:%M"
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(
+        ConciseDateFormatter(locator, UTC, offset_formats=["", "%Y", "%Y-%m", day, day, minute])
+    )
+    low, high = seconds * np.min(rates.rate - rates.error), seconds * np.max(rates.rate + rates.error)
+    axes.set(xlabel="Time (UTC)", ylabel=label, ylim=(min(0, 1.1 * low), 1.25 * max(high, -0.1 * low)))
+    axes.legend(loc="upper right")
+
+
+def light_curve_plot(axes: Axes, rates: Rates) -> None:
+    rate_plot(axes, rates, "Excess (events per minute)", 60)
