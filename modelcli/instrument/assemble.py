@@ -15,8 +15,9 @@ from modelcli.config.from_yaml import build
 from modelcli.config.schema import BUILT_IN_INSTRUMENTS, DEFAULT_INSTRUMENT
 from modelcli.errors import InputError
 from modelcli.instrument.array import Telescope, area_of_pixel
-from modelcli.instrument.curves import read_absorption, read_atmosphere, read_efficiency, rebase_absorption
+from modelcli.instrument.curves import read_absorption, read_atmosphere, rebase_absorption
 from modelcli.instrument.description import Absorption, Instrument, TelescopeType
+from modelcli.instrument.efficiency import EfficiencyTable, read_efficiency_table
 from modelcli.instrument.matching import find_type
 from modelcli.instrument.spec import DATA_FOLDER, InstrumentSpec, TypeSpec
 
@@ -75,7 +76,9 @@ def _assemble(path: Path, name: str) -> Instrument:
             "extend it down to the site"
         )
     absorption = rebase_absorption(read_absorption(spec.optical_depth, spec.site_height), atmosphere, spec.site_height)
-    types = tuple(_read_type(kind, absorption) for kind in spec.types) or _built_in(DEFAULT_INSTRUMENT).types
+    tables = [read_efficiency_table(kind.efficiency, kind.efficiency_columns) for kind in spec.types]
+    types = tuple(_read_type(*pair, absorption) for pair in zip(spec.types, tables, strict=True))
+    types = types or _built_in(DEFAULT_INSTRUMENT).types
     seen: dict[tuple[int, float, float], TelescopeType] = {}
     for kind in types:
         if (other := seen.setdefault((kind.n_pixels, kind.pixel_area, kind.mirror_area), kind)) is not kind:
@@ -84,6 +87,8 @@ def _assemble(path: Path, name: str) -> Instrument:
                 "mirrors are the same; merge them"
             )
     given = {"atmosphere": spec.atmosphere, "geomagnetic field": spec.geomagnetic_field}
+    assumed = [stand_in_note(what, DEFAULT_INSTRUMENT) for what, value in given.items() if value is None]
+    assumed += dict.fromkeys(note for table in tables for note in table.assumed)
     return Instrument(
         name=name,
         site_height=spec.site_height,
@@ -95,12 +100,12 @@ def _assemble(path: Path, name: str) -> Instrument:
         site_name=spec.site_name,
         site_longitude=math.nan if spec.site_longitude is None else spec.site_longitude,
         site_latitude=math.nan if spec.site_latitude is None else spec.site_latitude,
-        assumed=tuple(stand_in_note(what, DEFAULT_INSTRUMENT) for what, value in given.items() if value is None),
+        assumed=tuple(assumed),
     )
 
 
-def _read_type(spec: TypeSpec, absorption: Absorption) -> TelescopeType:
-    wavelength, efficiency = read_efficiency(spec.efficiency, spec.efficiency_columns)
+def _read_type(spec: TypeSpec, table: EfficiencyTable, absorption: Absorption) -> TelescopeType:
+    wavelength, efficiency = table.wavelength, table.product
     # Short of the table's first wavelength, ozone and oxygen let next to nothing through.
     seen = wavelength >= absorption.wavelength[0]
     if not seen[0]:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,9 @@ _SEPARATORS = (";", "\t", "|", ",", " ")  # on a tie the first wins: a comma may
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '\u2019\u202f])\d{3}(\1\d{3})*(?!\1)[,.]\d+")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 _COMMENT = re.compile(r"\s*#(?!(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|N/A)")  # but not a spreadsheet's error
-_UNIT = re.compile(r"[\[(].*[\])]|-?|%|[nk]?m|g ?/ ?cm.*", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(].*[\])]|[-1]?|(in )?(%|per ?cent|[nk]?m)|frac\w*|ratio|none|g ?/ ?cm.*", re.IGNORECASE)
+_ECSV_UNIT = re.compile(r"- \{name: ([^,]+), unit: ([^,]+),")
+_NAME_APART = re.compile(r"(?<!std\.)(?<!std)(?<![ ]in)\s+(?![\s\[(%]|in )", re.IGNORECASE)  # but not in "QE (%)"
 _REMARK = re.compile(r"\s+(#.*|\([a-zA-Z ]*\))$")
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
@@ -29,6 +31,7 @@ class Sheet:
     names: list[str]  # empty if the table has no header
     rows: list[Row]
     decimal_mark: str
+    units: dict[int, str] = field(default_factory=dict)  # by column, where they stand apart from the names
 
     @property
     def width(self) -> int:
@@ -50,6 +53,35 @@ class Sheet:
                 )
             values.append(value)
         return np.array(values)
+
+    def numbers(self, index: int) -> list[float]:
+        """Those cells of a column that hold one."""
+        values = [_number(cells[index]) for _, cells in self.rows if index < len(cells)]
+        return [value for value in values if value is not None]
+
+    def find(self, name: str, pattern: str, position: int) -> int:
+        """The column whose name starts as `pattern` does; without a header, the one at `position`."""
+        if not self.names:
+            return position
+        found = [i for i, given in enumerate(self.names) if re.match(pattern, given, re.IGNORECASE)]
+        self.require(bool(found), f"has no column {name}; the header reads {shorten(', '.join(self.names))}")
+        self.require(len(found) == 1, f"{len(found)} columns could be {name}; keep one")
+        return found[0]
+
+    def axis(self, index: int, what: str) -> tuple[np.ndarray, np.ndarray]:
+        """A column in ascending order, and the order of the rows that gives it."""
+        values = self.column(index)
+        self.require(len(values) >= 2, "has only one row of numbers; give two or more")
+        order = np.argsort(values, kind="stable")
+        for row in order[1:][np.diff(values[order]) == 0]:
+            raise InputError(
+                f"{self.path}, line {self.rows[row][0]}: the {what} {values[row]:g} stands twice; keep one"
+            )
+        return values[order], order
+
+    def require(self, holds: bool | np.bool_, cause: str) -> None:
+        if not holds:
+            raise InputError(f"{self.path}: {cause}")
 
     def numbers_in_header(self, first: int) -> np.ndarray | None:
         """The names from column `first` on, if they are all numbers."""
@@ -74,21 +106,51 @@ def read_sheet(path: Path) -> Sheet:
     data = [(i, cells[margin:]) for i, cells in rows[start:] if not _is_note(cells)]
     comments = [line.strip("# \t") for i, line in lines if i < data[0][0] and _COMMENT.match(line)]
     above = [cells[margin:] for _, cells in rows[:start] if not _is_note(cells)]
-    if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1]):
-        above.pop()
+    units = above.pop() if len(above) > 1 and _are_units(above[-1]) else []
     if not above and separator != " ":  # NumPy writes the header as a comment
         above = [cells for line in comments if len(cells := _split(line, separator)) == len(last) - margin]
+        units = above.pop() if len(above) > 1 and _are_units(above[-1]) else []
     names = above[-1] if above else []
+    if separator == " " and len(names) > len(last):
+        names = _names_in(" ".join(names), len(last)) or names
     for line, cells in data:
         if names and len(cells) > len(names):
             raise InputError(f"{path}, line {line}: has {len(cells)} cells, but the header names {len(names)} columns")
     marks = [_decimal_mark(cell) for _, cells in data for cell in cells if "e" not in cell.lower()]
-    return Sheet(path, comments, names, data, max(".,", key=marks.count))
+    in_ecsv = {found[1].strip("'\""): found[2] for line in comments if (found := _ECSV_UNIT.match(line))}
+    units = units or [in_ecsv.get(name, "") for name in names]
+    return Sheet(path, comments, names, data, max(".,", key=marks.count), dict(enumerate(units)))
+
+
+def with_header_from_comments(sheet: Sheet, first_name: str) -> Sheet:
+    """sim_telarray's tables name their columns in a comment. It is known by its start, the pattern `first_name`."""
+    rows = [names for line in sheet.comments if (names := _names_in(line, sheet.width))]
+    headers = [names for names in rows if re.match(first_name, names[0], re.IGNORECASE) and not _are_units(names)]
+    if headers and not sheet.names:
+        sheet = replace(sheet, names=headers[-1])
+    if rows and _are_units(rows[-1]) and not any(sheet.units.values()):
+        sheet = replace(sheet, units=dict(enumerate(rows[-1])))
+    if sheet.names and _are_units(sheet.names) and len(sheet.names) == sheet.width:
+        sheet = replace(sheet, names=headers[-1] if headers else [], units=dict(enumerate(sheet.names)))
+    return sheet
+
+
+def _names_in(line: str, count: int) -> list[str]:
+    """The `count` names in a line of text, which may hold spaces themselves; or none."""
+    for apart in (r"\s*[,;|]\s*", r"\s*\t\s*|\s{2,}", _NAME_APART, r"\s+"):
+        if len(names := re.split(apart, line.strip())) == count:
+            return names
+    return []
+
+
+def _are_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(cell) for cell in cells)
 
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
-        return _REMARK.sub("", line.rstrip()).split()
+        cells = _REMARK.sub("", line.rstrip()).split()
+        return cells if cells and _number(cells[0]) is not None else line.partition(" #")[0].split()
     try:
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
     except csv.Error:

@@ -59,7 +59,7 @@ class TypeSpec:
         if self.extractor is not None and (self.extractor == "gate") != (self.gate is not None):
             raise ValueError("extractor must be gate if the key gate is given, and only then")
         if self.efficiency_columns == ():
-            raise ValueError("efficiency_columns is empty; name the columns, or leave the key out to use all")
+            raise ValueError("efficiency_columns is empty; name the columns, or leave the key out")
 
 
 @dataclass(frozen=True)

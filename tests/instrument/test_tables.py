@@ -2,11 +2,17 @@ import numpy as np
 import pytest
 
 from modelcli.errors import InputError
-from modelcli.instrument.curves import OPAQUE, read_absorption, read_atmosphere, read_efficiency, rebase_absorption
+from modelcli.instrument.curves import OPAQUE, read_absorption, read_atmosphere, rebase_absorption
 from modelcli.instrument.description import Absorption, Atmosphere
+from modelcli.instrument.efficiency import read_efficiency_table
 from modelcli.instrument.spec import BUILT_IN_FOLDER
 
 EFFICIENCY = "wavelength_nm,qe,mirror\n300,0.2,0.5\n400.5,0.3,0.8\n600,0.1,0.9\n"
+
+
+def read_efficiency(path, columns=None):
+    table = read_efficiency_table(path, columns)
+    return table.wavelength, table.product
 
 
 def write(tmp_path, text, encoding="utf-8"):
@@ -39,6 +45,76 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
 
 def test_only_the_listed_columns_are_multiplied(tmp_path):
     assert read_efficiency(write(tmp_path, EFFICIENCY), ["mirror"])[1].tolist() == [0.5, 0.8, 0.9]
+    twice = read_efficiency(write(tmp_path, EFFICIENCY), ["Mirror", "mirror"])
+    assert twice[1] == pytest.approx([0.25, 0.64, 0.81])
+    assert read_efficiency(write(tmp_path, layout("", QE, OTHER_QE)), ["3"])[1].tolist() == OTHER_QE
+
+
+QE, OTHER_QE = [0.25, 0.4, 0.2, 0.05], [0.26, 0.33, 0.27, 0.12]
+MIRROR, CONE, ERRORS = [0.85, 0.9, 0.89, 0.86], [0.7, 0.8, 0.82, 0.83], [0.02, 0.01, 0.01, 0.02]
+TOTAL = np.multiply(QE, MIRROR)
+
+
+def layout(header, *columns):
+    separator = "," if "," in header and "ECSV" not in header else " "
+    rows = np.column_stack([[300, 400, 500, 600], *columns])
+    return "\n".join([header, *(separator.join(f"{value:g}" for value in row) for row in rows)])
+
+
+def percent(shares):
+    return np.multiply(shares, 100)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "peak"),
+    [
+        ("# Mirror reflectivity\n# Wavelength Reflectivity Std.dev.", [MIRROR, ERRORS], 0.9),
+        ("# Wavelength (nm) Reflectivity (%) Std. dev. (%)", [percent(MIRROR), percent(ERRORS)], 0.9),
+        ("# lambda  QE  rms\n# nm  %  %", [percent(QE), percent(ERRORS)], 0.4),
+        ("# wavelength in nm, QE in %", [percent(QE)], 0.4),
+        ("Wavelength (nm) QE (%) Mirror (fraction)", [percent(QE), MIRROR], 0.36),
+        ("wavelength qe\n[nm] [%]", [percent(QE)], 0.4),
+        ("wavelength,qe,mirror\nnm,%,1", [percent(QE), MIRROR], 0.36),
+        ("nm,%", [percent(QE)], 0.4),
+        ("# %ECSV 1.0\n# - {name: qe, unit: '%', datatype: float64}\nwavelength qe", [percent(QE)], 0.4),
+        ("", [MIRROR, ERRORS], 0.9),
+        ("", [QE, ERRORS, MIRROR, ERRORS], 0.36),
+        ("", [QE, MIRROR, TOTAL], 0.36),
+        ("", [QE, MIRROR, CONE], 0.288),
+        ("", [QE, [0.9] * 4, [0.95] * 4, [0.85] * 4], 0.4 * 0.9 * 0.95 * 0.85),
+        ("wl,qe,qeErr,mirror,+/-", [QE, ERRORS, MIRROR, ERRORS], 0.36),
+        ("wl,QE,dQE", [QE, ERRORS], 0.4),
+        ("wl,reflectivity,min,max", [MIRROR, np.subtract(MIRROR, 0.03), np.add(MIRROR, 0.02)], 0.9),
+        ("wl,qe,mirror,efficiency", [QE, MIRROR, TOTAL.round(2)], 0.36),
+        ("wl,Total (%),qe,mirror,total_err", [percent(TOTAL), QE, MIRROR, ERRORS], 0.36),
+        ("wl,qe,mirror,both,cone,all", [QE, MIRROR, TOTAL, CONE, TOTAL * CONE], 0.288),
+        ("wl,pde,primary_mirror,secondary_mirror", [QE, MIRROR, MIRROR], 0.324),
+        ("wl,pmt_qe,pmt_collection_efficiency,cone_reflectivity,mirror", [QE, [0.5] * 4, CONE, MIRROR], 0.144),
+        ("wl,qe,moon_filter", [QE, [0.05] * 4], 0.02),
+    ],
+)
+def test_only_factors_are_multiplied(tmp_path, header, columns, peak):
+    assert read_efficiency(write(tmp_path, layout(header, *columns)))[1].max() == pytest.approx(peak)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [
+        ("wl,qe_pmt1,qe_pmt2", [QE, OTHER_QE]),
+        ("wl,R11920,R12992", [QE, OTHER_QE]),
+        ("", [QE, OTHER_QE]),
+        ("", [MIRROR, np.multiply(MIRROR, 0.95)]),
+        ("wl,qe,mirror_2019,mirror_2024", [QE, MIRROR, CONE]),
+        ("wl,qe,mirror,total", [QE, MIRROR, TOTAL * 0.8]),
+        ("wl,qe,mirror,efficiency", [QE, MIRROR, [0.3] * 4]),
+        ("wl,qe_min,qe_max,mirror", [QE, OTHER_QE, MIRROR]),
+        ("wl,mirror,spread", [MIRROR, ERRORS]),
+        ("", [MIRROR, [0.1] * 4]),
+    ],
+)
+def test_columns_that_may_not_be_factors_are_refused(tmp_path, header, columns):
+    with pytest.raises(InputError, match="efficiency_columns"):
+        read_efficiency(write(tmp_path, layout(header, *columns)))
 
 
 @pytest.mark.parametrize(
