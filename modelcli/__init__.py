@@ -22,6 +22,7 @@ _HOMES = {
     "write_run": "api.arrays",
     "read_events": "api.arrays",
     "read_table": "api.table",
+    "describe_instrument": "api.instrument",
     "gen_templates": "pipeline.gen_templates",
     "calib_likelihood": "api.stages",
     "calib_goodness": "api.stages",

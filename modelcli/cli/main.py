@@ -19,6 +19,7 @@ from modelcli.errors import InputError, describe_fault
 log = logging.getLogger(__name__)
 
 COMMANDS = {
+    "instrument": "Show what is understood of an instrument.",
     "gen-templates": "Compute the bank of shower images.",
     "calib-likelihood": "Tabulate the pixel likelihood and set the energy scale.",
     "calib-goodness": "Calibrate the goodness of fit and the classifier.",

@@ -33,6 +33,11 @@ class Absorption:
     altitude: np.ndarray  # m, ascending
     optical_depth: np.ndarray  # (wavelength, altitude)
 
+    def transmission(self, wavelength: float, altitude: float) -> float:
+        """The share of light (nm) that reaches the site from straight above, at this altitude (m)."""
+        depths = [np.interp(altitude, self.altitude, row) for row in self.optical_depth]
+        return math.exp(-np.interp(wavelength, self.wavelength, depths))
+
 
 @dataclass(frozen=True, eq=False)
 class TelescopeType:

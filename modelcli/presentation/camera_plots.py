@@ -78,13 +78,18 @@ class CameraImage:
 def pixel_outlines(telescope: Telescope) -> np.ndarray:
     """Corners, (pixel, corner, 2). The pixels' rotation is that of the lines between nearest neighbours."""
     centres = telescope.fov_lon.astype(float) + 1j * telescope.fov_lat
-    n_corners = 6 if telescope.pixel_shape == "hexagon" else 4
+    return outlines_about(centres, telescope.pixel_pitch, telescope.pixel_shape)
+
+
+def outlines_about(centres: np.ndarray, pitch: float, shape: str) -> np.ndarray:
+    """The same, for centres given as complex numbers."""
+    n_corners = 6 if shape == "hexagon" else 4
     steps = centres - centres[:: max(len(centres) // 50, 1), None]
     nearest = np.argmin(np.where(steps == 0, np.inf, np.abs(steps)), axis=1)
     toward_neighbours = np.angle(steps[np.arange(len(steps)), nearest])
     rotation = np.angle(np.exp(1j * n_corners * toward_neighbours).sum()) / n_corners
     angles = rotation + (2 * np.arange(n_corners) + 1) * np.pi / n_corners
-    corners = centres[:, None] + telescope.pixel_pitch / 2 / np.cos(np.pi / n_corners) * np.exp(1j * angles)
+    corners = centres[:, None] + pitch / 2 / np.cos(np.pi / n_corners) * np.exp(1j * angles)
     return np.stack([corners.real, corners.imag], axis=-1)
 
 
