@@ -2,6 +2,7 @@
 
 import re
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import erfa
@@ -13,6 +14,8 @@ import yaml
 from modelcli.instrument.sky import DAY, UNIX_EPOCH_MJD
 from modelcli.io.run_checks import MAX_BLOCK_BYTES, Fault, check_limit
 
+_CTAPIPE = "ctapipe-process"
+_LATEST_MJD = 1e6
 MAX_ROWS = 500_000_000
 _BLOCK_BYTES = 2**24
 # Each unit as a multiple of the first one of its kind.
@@ -32,20 +35,34 @@ def text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def tables_in(file: h5py.File, group: str) -> dict[str, "Table"]:
+def open_hdf5(path: Path) -> h5py.File:
+    """Without HDF5's lock, which fails on some network file systems."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r")  # the caller's notebook has it open already, with the lock
+
+
+def tables_in(file: h5py.File, group: str, writer: str = _CTAPIPE) -> dict[str, "Table"]:
     """The tables of a group by name; none if the group is missing."""
     names = [name for name in file.get(group, ()) if not name.endswith("__table_column_meta__")]
-    return {name: Table(file, f"{group}/{name}") for name in names if isinstance(file[group][name], h5py.Dataset)}
+    return {
+        name: Table(file, f"{group}/{name}", writer) for name in names if isinstance(file[group][name], h5py.Dataset)
+    }
 
 
 class Table:
     """Rows are NumPy records as stored; `values` and `times` turn a column of them into our units."""
 
-    def __init__(self, file: h5py.File, path: str) -> None:
-        self.path, self._file = path, file
+    def __init__(self, file: h5py.File, path: str, writer: str = _CTAPIPE) -> None:
+        """`writer` is the program to name if something is missing."""
+        self.path, self._file, self._writer = path, file, writer
+        self.file_name = file.filename
         self._data = file.get(path)
         if not isinstance(self._data, h5py.Dataset) or not self._data.dtype.names or self._data.ndim != 1:
-            raise Fault(f"it lacks the table {path}; write the file again with ctapipe-process")
+            raise Fault(f"it lacks the table {path}; write the file again with {writer}")
         self.dtype, self.n_rows = self._data.dtype, len(self._data)
         self.names: tuple[str, ...] = self.dtype.names
         self._attributes: dict[tuple[str, str], Any] = {}
@@ -91,12 +108,14 @@ class Table:
             rows[places] = self.read(first, int(index[places[-1]]) + 1)[index[places] - first]
         return rows
 
-    def require(self, *names: str) -> str:
+    def first_of(self, *names: str) -> str | None:
         """The first of a column's names, present and past, that the table has."""
-        for name in names:
-            if name in self.names:
-                return name
-        raise Fault(f"table {self.path} lacks the column '{names[0]}'; write the file again with ctapipe-process")
+        return next((name for name in names if name in self.names), None)
+
+    def require(self, *names: str) -> str:
+        if name := self.first_of(*names):
+            return name
+        raise Fault(f"table {self.path} lacks the column '{names[0]}'; write the file again with {self._writer}")
 
     def values(self, rows: Any, name: str, unit: str, usual: str | None = None) -> np.ndarray:
         """A column in `unit`. `usual` is the data model's unit, if that is another, for a file that states none."""
@@ -126,6 +145,11 @@ class Table:
         if scale != "utc":
             seconds = _utc_from_tai(seconds - (erfa.TTMTAI if scale == "tt" else 0))
         return np.where(seconds > 0, seconds, np.nan)
+
+    def unix_times(self, rows: Any, name: str) -> np.ndarray:
+        """As `times`, for a column that some versions of a program fill with bare Unix seconds."""
+        stored = rows[self.require(name)].astype(np.float64)
+        return stored if stored.ndim == 1 and np.any(stored > _LATEST_MJD) else self.times(rows, name)
 
     def charges(self, rows: np.ndarray, name: str) -> np.ndarray:
         """An image column as float32, with scaled integers turned back and their three special values as NaN."""

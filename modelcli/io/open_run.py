@@ -19,7 +19,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def open_run(path: str | Path, optical_efficiency: float | None = None) -> OpenRun:
-    """Open a ROOT run, a ctapipe DL1 file, or anything that a ctapipe event source reads.
+    """Open a ROOT run, a DL1 file of ctapipe or a pipeline built on it, or anything that a ctapipe event source reads.
 
     `optical_efficiency` is given to the telescopes whose file states none, or only the nominal 1.
     The result is a context manager. Any fault in the file raises `InputError`, here or while reading.
@@ -45,9 +45,9 @@ def _reader(path: Path, head: bytes) -> type[OpenRun]:
 
         return RootRun
     if head.startswith(_HDF5):
-        from modelcli.io.ctapipe.dl1_run import Dl1Run
+        from modelcli.io.hdf5_layouts import hdf5_reader
 
-        return Dl1Run
+        return hdf5_reader(path)
     inner = _first_gzipped_bytes(path) if head.startswith(_GZIP) else head
     if inner.startswith((_EVENTIO, _ZSTD)):
         return _source_reader(path)

@@ -62,14 +62,21 @@ class OpenRun(ABC):
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        try:
+        with blaming(self.path):
             yield
-        except Fault as fault:
-            raise InputError(f"{self.path}: {fault}") from fault
-        except InputError:
-            raise
-        except Exception as error:  # the format libraries raise every kind of exception on a damaged file
-            raise InputError(f"{self.path}: damaged or cut short ({one_line(error)}); copy it again") from error
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong in reading into an `InputError` that names the file."""
+    try:
+        yield
+    except Fault as fault:
+        raise InputError(f"{path}: {fault}") from fault
+    except InputError:
+        raise
+    except Exception as error:  # the format libraries raise every kind of exception on a damaged file
+        raise InputError(f"{path}: damaged or cut short ({one_line(error)}); copy it again") from error
 
 
 class IndexedRun(OpenRun):

@@ -11,6 +11,7 @@ from ctapipe.containers import EventType
 from ctapipe.io import read_table, write_table
 
 from modelcli.errors import InputError
+from modelcli.io.ctapipe.dl1_images import MISMATCH
 from modelcli.io.header import PERHAPS_PARTIAL, Header
 from modelcli.io.open_run import open_run
 from modelcli.io.root.run_writer import write_batches
@@ -65,9 +66,11 @@ def test_tables_join_on_ids_not_on_rows(merged):
 def test_a_trigger_without_an_image_and_an_image_without_a_trigger(merged):
     rewrite(merged, f"{IMAGES}/tel_007", lambda table: table[1:])
     rewrite(merged, "/dl1/event/subarray/trigger", lambda table: table[np.arange(18) != 1])
-    _, events = read_all(merged)
+    header, events = read_all(merged)
     assert list(events[0]["images"]) == [2, 11]
-    assert_events_are(events[1:], WRITTEN[2:])
+    assert_events_are(events[1:], [*WRITTEN[2:], WRITTEN[1]])
+    assert events[-1]["time"] == pytest.approx(START_UNIX + 1)
+    assert MISMATCH in header.notes
 
 
 def test_tables_by_type(merged):

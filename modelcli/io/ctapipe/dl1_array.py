@@ -7,11 +7,11 @@ import erfa
 import h5py
 import numpy as np
 
-from modelcli.instrument.array import Array, Site
+from modelcli.instrument.array import Array
 from modelcli.instrument.description import Atmosphere
 from modelcli.io import run_checks as checks
 from modelcli.io.ctapipe.environment import make_atmosphere, make_field
-from modelcli.io.ctapipe.subarray import Camera, Optics, make_site, make_telescope
+from modelcli.io.ctapipe.subarray import Camera, Known, Optics, is_placed, make_site, make_telescope
 from modelcli.io.ctapipe.truth import THROW_EXTRAS, THROW_UNITS
 from modelcli.io.hdf5_table import Table, text
 from modelcli.io.run_checks import Fault
@@ -19,31 +19,40 @@ from modelcli.io.run_checks import Fault
 LAYOUT = "/configuration/instrument/subarray/layout"
 SIMULATION_RUN = "/configuration/simulation/run"
 _TELESCOPE = "/configuration/instrument/telescope"
-_THROWN_HISTOGRAM = "/simulation/service/shower_distribution"
 _ATMOSPHERE = "/simulation/service/atmosphere_density_profile"
 
 
 def read_array(
-    file: h5py.File, with_images: Collection[int], simulated_height: float, notes: list[str]
+    file: h5py.File, with_images: Collection[int], simulated_height: float, notes: list[str], known: Known | None = None
 ) -> tuple[Array, list[Camera]]:
-    """The array, and each of its telescopes' camera."""
+    """The array without its geomagnetic field, and each of its telescopes' camera.
+
+    A pipeline that serves `known` telescopes may leave their site and optics unstated, and list others that it ignores.
+    """
     layout, optics_table = Table(file, LAYOUT), Table(file, f"{_TELESCOPE}/optics")
     checks.check_limit(layout.n_rows, checks.MAX_TELESCOPES, "telescopes")
     rows, optics_rows = layout.whole(), optics_table.whole()
     # Before data model 4, the layout lists all that was simulated, even telescopes that the user left out.
-    if "optics_name" not in layout.names and np.isin(rows["tel_id"], list(with_images)).any():
+    if (known or "optics_name" not in layout.names) and np.isin(rows["tel_id"], list(with_images)).any():
         rows = rows[np.isin(rows["tel_id"], list(with_images))]
     keys = [text(key) for key in rows[layout.require("camera_index", "camera_type")]]
     geometries = {key: Table(file, f"{_TELESCOPE}/camera/geometry_{key}") for key in set(keys)}
     checks.check_array_size([geometries[key].n_rows for key in keys])
     cameras = list(map(cache(lambda key: _camera(geometries[key])), keys))
     optics = _optics(optics_table, optics_rows[_optics_rows(rows, optics_rows)])
+    if known:
+        names = [text(name) for name in rows[layout.require("camera_name", "camera_type")]]
+        optics = [known.completed(own, name, notes) for own, name in zip(optics, names, strict=True)]
     positions = np.column_stack([layout.values(rows, f"pos_{axis}", "m") for axis in "xyz"])
     telescopes = [
         make_telescope(tel_id, position, camera, own_optics, notes)
         for tel_id, position, camera, own_optics in zip(rows["tel_id"], positions, cameras, optics, strict=True)
     ]
-    return Array(_site(layout, simulated_height, notes), tuple(telescopes), _atmosphere(file), _field(file)), cameras
+    lon, lat, height = _reference_location(layout)
+    if known and not is_placed(lon, lat):
+        lon, lat, height = known.site.lon, known.site.lat, known.site.height - positions[:, 2].mean()
+        notes.append(f"the file does not say where its site is: {known.name} is assumed")
+    return Array(make_site(lon, lat, height, simulated_height, notes), tuple(telescopes), _atmosphere(file)), cameras
 
 
 def _camera(table: Table) -> Camera:
@@ -68,16 +77,16 @@ def _optics(table: Table, rows: np.ndarray) -> list[Optics]:
     return list(map(Optics, area, equivalent, effective))
 
 
-def _site(layout: Table, simulated_height: float, notes: list[str]) -> Site:
+def _reference_location(layout: Table) -> tuple[float, float, float]:
     lon = lat = height = np.nan
     if layout.meta("reference_itrs_x") is not None:
         lon, lat, height = erfa.gc2gd(erfa.WGS84, [float(layout.meta(f"reference_itrs_{axis}")) for axis in "xyz"])
-    return make_site(np.degrees(lon), np.degrees(lat), height, simulated_height, notes)
+    return np.degrees(lon), np.degrees(lat), height
 
 
-def read_throws(file: h5py.File) -> dict[str, np.ndarray] | None:
+def read_throws(table: Table | None) -> dict[str, np.ndarray] | None:
     """The simulation's settings as `make_simulation` takes them, or None for observed data."""
-    if SIMULATION_RUN not in file or not (table := Table(file, SIMULATION_RUN)).n_rows:
+    if table is None or not table.n_rows:
         return None
     rows = table.whole()
     throws = {
@@ -89,14 +98,12 @@ def read_throws(file: h5py.File) -> dict[str, np.ndarray] | None:
     return throws | {"n_thrown": showers * rows["shower_reuse"], "spectral_index": rows["spectral_index"]}
 
 
-def is_whole_simulation(file: h5py.File, event_id: np.ndarray) -> bool:
+def is_whole_simulation(table: Table, event_id: np.ndarray) -> bool:
     """`ctapipe-process --max-events` keeps the full number of thrown showers, so look for signs of the run's end.
 
-    sim_telarray closes a run with a histogram, and numbers its events as 100 × shower + reuse.
+    `table` holds the settings. sim_telarray numbers its events as 100 × shower + reuse.
     """
-    if _THROWN_HISTOGRAM not in file:
-        return False
-    table, showers = Table(file, SIMULATION_RUN), np.unique(event_id // 100)
+    showers = np.unique(event_id // 100)
     thrown = table.whole()[table.require("n_showers", "num_showers")].max()
     reached = min(showers.max(initial=0) / thrown, 1.0)
     return bool(reached > 0.95 or reached ** len(showers) > 1e-4)  # the chance that no later shower triggered
@@ -115,8 +122,9 @@ def _atmosphere(file: h5py.File) -> Atmosphere | None:
     )
 
 
-def _field(file: h5py.File) -> tuple[float, float] | None:
-    if SIMULATION_RUN not in file or "prod_site_B_total" not in (table := Table(file, SIMULATION_RUN)).names:
+def read_field(table: Table | None) -> tuple[float, float] | None:
+    """The geomagnetic field in a simulation's settings."""
+    if table is None or "prod_site_B_total" not in table.names:
         return None
     rows = table.whole()
     total = table.values(rows, "prod_site_B_total", "uT")

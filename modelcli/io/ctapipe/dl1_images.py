@@ -1,21 +1,32 @@
 """Find and read the images of a DL1 file's events. Tables join on (obs_id, event_id), never on the row."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 
-from modelcli.io.hdf5_table import Table, tables_in
+from modelcli.io.hdf5_table import Table
 from modelcli.io.run_checks import Fault, as_float32, known_times, whole_numbers
 
-IMAGES = "/dl1/event/telescope/images"
-_TELESCOPE_TRIGGER = "/dl1/event/telescope/trigger"
+log = logging.getLogger(__name__)
+IMAGE_KEYS = ("obs_id", "event_id", "tel_id")
+MISMATCH = "the trigger tables disagree with the images; the images were trusted"
+
+
+def first_rows(*columns: np.ndarray) -> np.ndarray:
+    """For each row, the first one that has the same values in all `columns`."""
+    order = np.lexsort(columns)
+    is_new = np.ones(len(order), dtype=bool)
+    is_new[1:] = np.any([column[order][1:] != column[order][:-1] for column in columns], axis=0)
+    first = np.empty(len(order), dtype=np.int64)
+    first[order] = order[is_new][np.cumsum(is_new) - 1]
+    return first
 
 
 class EventKeys:
-    """The (obs_id, event_id) of a file's events, in the order of its trigger table."""
+    """The (obs_id, event_id) of a file's events, each once, in the file's order."""
 
     def __init__(self, obs_id: np.ndarray, event_id: np.ndarray) -> None:
         self.obs_id, self.event_id = whole_numbers(obs_id, "obs_id"), whole_numbers(event_id, "event_id")
@@ -23,11 +34,6 @@ class EventKeys:
         keys = self._keys(self.obs_id, self.event_id)
         self._order = np.argsort(keys, kind="stable")
         self._sorted = keys[self._order]
-        if len(twice := self._order[1:][np.diff(self._sorted) == 0]):
-            raise Fault(
-                f"event {self.event_id[twice[0]]} of observation {self.obs_id[twice[0]]} appears twice, so its images "
-                "cannot be told apart; give each merged run its own obs_id"
-            )
 
     def __len__(self) -> int:
         return len(self.event_id)
@@ -45,11 +51,51 @@ class EventKeys:
         return rank * (len(self._numbers) + 1) + np.searchsorted(self._numbers, event_id)
 
 
+def distinct_rows(ids: list[np.ndarray], time: np.ndarray, simulated: bool, notes: list[str]) -> np.ndarray:
+    """The rows that repeat no earlier one. `ids` are the columns obs_id, event_id and any others that identify a row.
+
+    Only an observation may hold an event twice, and with the same time: a simulation's throws would count double.
+    """
+    first = first_rows(*ids)
+    is_first = first == np.arange(len(first))
+    if len(unlike := np.flatnonzero(~is_first & (simulated | (time != time[first])))):
+        raise Fault(
+            f"event {ids[1][unlike[0]]} of observation {ids[0][unlike[0]]} appears twice, so its images "
+            "cannot be told apart; give each merged run its own obs_id"
+        )
+    if not is_first.all():
+        notes.append(f"{np.count_nonzero(~is_first):,} events are in the file twice, and count once")
+    return np.flatnonzero(is_first)
+
+
+class ImageTable:
+    """A table of images, and the `IMAGE_KEYS` of its rows.
+
+    Reading those decompresses all the images. So where another table has `promised` as many, we take its order on
+    trust, and check it as we read.
+    """
+
+    def __init__(self, table: Table, promised: dict[str, np.ndarray] | None = None) -> None:
+        for column in (*IMAGE_KEYS, "image"):
+            table.require(column)
+        self.table = table
+        is_trusted = promised is not None and len(promised["tel_id"]) == table.n_rows
+        self.keys = promised if promised is not None and is_trusted else table.columns(*IMAGE_KEYS)
+
+    def take(self, index: np.ndarray) -> np.ndarray | None:
+        """The rows `index`; or None if they are not the promised ones, and then `keys` have been read anew."""
+        rows = self.table.take(index)
+        if all(np.array_equal(rows[name], self.keys[name][index]) for name in IMAGE_KEYS):
+            return rows
+        self.keys = self.table.columns(*IMAGE_KEYS)
+        return None
+
+
 @dataclass(frozen=True, eq=False)
 class _Index:
-    """One telescope's images: their events, ascending, and their rows in `table`."""
+    """One telescope's images: their events, ascending, and their rows in `source`."""
 
-    table: Table
+    source: ImageTable
     event: np.ndarray
     row: np.ndarray
 
@@ -64,27 +110,15 @@ class Block(NamedTuple):
 
 
 class Images:
-    """The image tables, by telescope id or by type.
+    """The image tables, by telescope id or by type. `locate` gives the event of each of a table's keys, or -1."""
 
-    Reading the keys of an image table decompresses all its images. So where the telescope trigger table lists as
-    many events for a telescope as its table has rows, we take that order on trust and check it as we read.
-    """
-
-    def __init__(self, file: h5py.File, keys: EventKeys, wanted: np.ndarray) -> None:
-        self._keys, self._wanted = keys, wanted
+    def __init__(self, sources: list[ImageTable], locate: Callable[[dict[str, np.ndarray]], np.ndarray]) -> None:
+        self._locate = locate
         self._index: dict[int, _Index] = {}
-        triggers = None
-        if _TELESCOPE_TRIGGER in file:
-            triggers = Table(file, _TELESCOPE_TRIGGER).columns("obs_id", "event_id", "tel_id")
-        for name, table in tables_in(file, IMAGES).items():
-            for column in ("obs_id", "event_id", "tel_id", "image"):
-                table.require(column)
-            if triggers is not None and name.removeprefix("tel_").isdecimal():
-                own = triggers["tel_id"] == int(name.removeprefix("tel_"))
-                if np.count_nonzero(own) == table.n_rows:
-                    self._add(table, {column: values[own] for column, values in triggers.items()})
-                    continue
-            self._scan(table)
+        self.broken_promise = False  # whether a table has turned out to hold other events than it was said to
+        self.strays: dict[ImageTable, int] = {}  # how many images belong to no event
+        for source in sources:
+            self._add(source)
 
     @property
     def tel_ids(self) -> list[int]:
@@ -95,7 +129,7 @@ class Images:
         return self._index[tel_id].event if tel_id in self._index else np.zeros(0, dtype=np.int64)
 
     def check_size(self, tel_id: int, n_pixels: int) -> None:
-        shape = self._index[tel_id].table.dtype["image"].shape if tel_id in self._index else (n_pixels,)
+        shape = self._index[tel_id].source.table.dtype["image"].shape if tel_id in self._index else (n_pixels,)
         if shape not in ((n_pixels,), (1, n_pixels)):
             raise Fault(
                 f"the images of telescope {tel_id} have the shape {shape}, but its camera has {n_pixels} pixels; "
@@ -106,58 +140,56 @@ class Images:
         """A telescope's images (image, pixel) of some of its events."""
         index = self._index[tel_id]
         places = np.searchsorted(index.event, events).clip(max=len(index.event) - 1)
-        rows = index.table.take(index.row[places])
-        if self._was_wrong(tel_id, index.event[places], rows):
+        if (rows := index.source.take(index.row[places])) is None:
+            self._add_again(index.source)
             return self.sample(tel_id, events)
-        return _pixels(index.table, rows, "image")
+        return _pixels(index.source.table, rows, "image")
 
-    def between(self, start: int, stop: int) -> Iterator[Block]:
-        """The images of each telescope that has some in the events `start` to `stop - 1`."""
-        by_table: dict[Table, list[int]] = {}
-        for tel_id, index in self._index.items():
-            by_table.setdefault(index.table, []).append(tel_id)
-        for table, tel_ids in by_table.items():
-            yield from self._from_table(table, tel_ids, start, stop)
+    def between(self, start: int, stop: int, wanted: np.ndarray) -> Iterator[Block]:
+        """The images of each telescope that has some in those of the events `start` to `stop - 1` that are `wanted`."""
+        was_known = self.broken_promise
+        for source in dict.fromkeys(index.source for index in self._index.values()):
+            yield from self._from_table(source, start, stop, wanted)
+            if self.broken_promise and not was_known:
+                log.warning("%s: %s", source.table.file_name, MISMATCH)
+                was_known = True
 
-    def _from_table(self, table: Table, tel_ids: list[int], start: int, stop: int) -> list[Block]:
+    def _from_table(self, source: ImageTable, start: int, stop: int, wanted: np.ndarray) -> list[Block]:
         """Telescopes that share a table are read together, so that no chunk is decompressed twice."""
-        indices = [self._index[tel_id] for tel_id in tel_ids]
-        spans = [slice(*np.searchsorted(index.event, [start, stop])) for index in indices]
-        rows = table.take(np.concatenate([index.row[span] for index, span in zip(indices, spans, strict=True)]))
+        # A row more on either side shows an image of these events that was not promised.
+        indices = {tel_id: index for tel_id, index in self._index.items() if index.source is source}
+        spans = {}
+        for tel_id, index in indices.items():
+            first, last = np.searchsorted(index.event, [start, stop])
+            spans[tel_id] = slice(max(first - 1, 0), last + 1)
+        if (rows := source.take(np.concatenate([indices[t].row[span] for t, span in spans.items()]))) is None:
+            self._add_again(source)
+            return self._from_table(source, start, stop, wanted)
         found = []
-        for tel_id, index, span in zip(tel_ids, indices, spans, strict=True):
-            events = index.event[span]
+        for tel_id, span in spans.items():
+            events = indices[tel_id].event[span]
             own, rows = rows[: len(events)], rows[len(events) :]
-            if self._was_wrong(tel_id, events, own):
-                return self._from_table(table, tel_ids, start, stop)
-            if len(events):
-                found.append(Block(tel_id, events, _pixels(table, own, "image"), _peak_times(table, own)))
+            if len(kept := np.flatnonzero((events >= start) & (events < stop) & wanted[events])):
+                own = own[kept[0] : kept[-1] + 1] if kept[-1] - kept[0] < len(kept) else own[kept]
+                table = source.table
+                found.append(Block(tel_id, events[kept], _pixels(table, own, "image"), _peak_times(table, own)))
         return found
 
-    def _was_wrong(self, tel_id: int, events: np.ndarray, rows: np.ndarray) -> bool:
-        """Whether the rows are not those that the trigger table promised. The index is then made anew."""
-        keys = self._keys
-        same_event = (rows["obs_id"] == keys.obs_id[events]) & (rows["event_id"] == keys.event_id[events])
-        if np.all(same_event & (rows["tel_id"] == tel_id)):
-            return False
-        trusted = self._index.pop(tel_id)
-        self._scan(trusted.table)
-        if not np.array_equal(self.events(tel_id), trusted.event):
-            raise Fault(f"{trusted.table.path} holds other events than the trigger table; write the file again")
-        return True
+    def _add_again(self, source: ImageTable) -> None:
+        before = {tel_id: index for tel_id, index in self._index.items() if index.source is source}
+        self._index = {tel_id: index for tel_id, index in self._index.items() if tel_id not in before}
+        self._add(source)
+        self.broken_promise |= any(not np.array_equal(self.events(t), index.event) for t, index in before.items())
 
-    def _scan(self, table: Table) -> None:
-        self._add(table, table.columns("obs_id", "event_id", "tel_id"))
-
-    def _add(self, table: Table, rows: dict[str, np.ndarray]) -> None:
-        event = self._keys.find(rows)
-        usable = np.append(self._wanted, False)[event]
-        for tel_id in np.unique(rows["tel_id"]).tolist():
+    def _add(self, source: ImageTable) -> None:
+        event = self._locate(source.keys)
+        for tel_id in np.unique(source.keys["tel_id"]).tolist():
             if tel_id in self._index:
                 raise Fault(f"telescope {tel_id} has images in two tables; keep those by id or those by type")
-            row = np.flatnonzero(usable & (rows["tel_id"] == tel_id))
-            row = row[np.argsort(event[row], kind="stable")]
-            self._index[tel_id] = _Index(table, event[row], row)
+            row = np.flatnonzero((event >= 0) & (source.keys["tel_id"] == tel_id))
+            events, firsts = np.unique(event[row], return_index=True)
+            self._index[tel_id] = _Index(source, events, row[firsts])
+        self.strays[source] = int(np.count_nonzero(event < 0))
 
 
 def _pixels(table: Table, rows: np.ndarray, name: str) -> np.ndarray:

@@ -24,7 +24,7 @@ _MARGIN = 2.0  # s beyond the ends of a tracking table, in which the sky turns b
 Pointing = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-def read_pointings(file: h5py.File, tel_ids: list[int], site: Site) -> tuple[list[Pointing], Pointing | None]:
+def read_pointings(file: h5py.File, tel_ids: list[int], site: Site) -> tuple[dict[int, Pointing], Pointing | None]:
     """For each telescope the most exact pointing that the file has, and the array's own if it is stated."""
     simulated = SIMULATION_RUN in file
     planned = _planned(file, site)
@@ -51,7 +51,7 @@ def read_pointings(file: h5py.File, tel_ids: list[int], site: Site) -> tuple[lis
     fallback = of_array or next(filter(None, own), None)
     if fallback is None:
         raise Fault(f"it holds no pointing; merge in the drives' table as {_TRACKING}/tel_NNN")
-    return [pointing or fallback for pointing in own], of_array
+    return {tel_id: pointing or fallback for tel_id, pointing in zip(tel_ids, own, strict=True)}, of_array
 
 
 def _by_observation(known: np.ndarray, first: np.ndarray, second: np.ndarray) -> Pointing | None:

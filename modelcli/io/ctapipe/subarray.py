@@ -1,6 +1,6 @@
 """From ctapipe's description of an array to ours, for DL1 files and event sources alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,27 @@ class Optics:
     effective_focal_length: float
 
 
+@dataclass(frozen=True)
+class Known:
+    """What the pipelines of one observatory take for granted, and so need not write."""
+
+    name: str
+    site: Site  # its height is that of the dishes
+    focal_lengths: dict[str, float]  # m, the effective ones, by the camera's name
+
+    def completed(self, optics: Optics, camera_name: str, notes: list[str]) -> Optics:
+        """Coma moves the light outward, so the plate scale follows a longer focal length than the dish's."""
+        length = next((length for name, length in self.focal_lengths.items() if camera_name.startswith(name)), None)
+        if length is None or optics.effective_focal_length > 0:
+            return optics
+        notes.append(f"the file has no effective focal length: {length:.5g} m is assumed for {camera_name}")
+        return replace(optics, effective_focal_length=length)
+
+
+# As lstchain and ctapipe_io_magic have them.
+LA_PALMA = Known("La Palma", Site(-17.8915, 28.7615, 2200.0), {"LSTCam": 29.30565, "MAGICCam": 16.97 * 1.0713})
+
+
 def make_telescope(tel_id: int, position: np.ndarray, camera: Camera, optics: Optics, notes: list[str]) -> Telescope:
     """A telescope whose pixels look where ctapipe's `TelescopeFrame` has them: x is altitude and y azimuth."""
     check_limit(len(camera.x), MAX_PIXELS, "pixels in one camera")
@@ -67,9 +88,14 @@ def make_telescope(tel_id: int, position: np.ndarray, camera: Camera, optics: Op
     )
 
 
+def is_placed(lon: float, lat: float) -> bool:
+    """ctapipe puts an unknown site at 0° N 0° E."""
+    return abs(lon) > 1e-6 or abs(lat) > 1e-6
+
+
 def make_site(lon: float, lat: float, height: float, simulated_height: float, notes: list[str]) -> Site:
-    """The site. ctapipe puts an unknown one at 0° N 0° E, and a simulation's z counts from its observation level."""
-    if not (abs(lon) > 1e-6 or abs(lat) > 1e-6):
+    """The site. A simulation's z counts from its observation level."""
+    if not is_placed(lon, lat):
         lon, lat, height = np.nan, np.nan, height if abs(height) > 1 else np.nan
         notes.append("the file does not say where its site is: right ascension and declination are NaN")
     height = simulated_height if np.isfinite(simulated_height) else height

@@ -27,6 +27,7 @@ THROW_UNITS = {
     "prod_site_alt": "m",
 }
 THROW_EXTRAS = ("core_pos_mode", "corsika_version")
+UNKNOWN_PRIMARY = 99  # no particle of sim_telarray's
 _RECTANGLE = 2  # sim_telarray's core_pos_mode, which ctapipe copies though its own description differs
 _SAME_AXIS = 0.01  # deg
 _PDG_CODES = {0: GAMMA, 1: ELECTRON, 2: 13, 100: 2112, 101: PROTON}

@@ -1,0 +1,174 @@
+"""What the HDF5 files of ctapipe and of the pipelines built on it share: a list of events, and tables of images."""
+
+from abc import abstractmethod
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from modelcli.instrument.array import Array, Telescope
+from modelcli.instrument.events import EventBatch, Pedestal, RunHeader
+from modelcli.io import run_checks as checks
+from modelcli.io.ctapipe.dl1_array import is_whole_simulation, read_field, read_throws
+from modelcli.io.ctapipe.dl1_images import MISMATCH, EventKeys, Images
+from modelcli.io.ctapipe.dl1_pedestals import measure_pedestals
+from modelcli.io.ctapipe.environment import air_column
+from modelcli.io.ctapipe.subarray import FIRST_PHYSICS_EVENT_TYPE, Camera
+from modelcli.io.ctapipe.truth import AirColumn, make_simulation
+from modelcli.io.hdf5_table import Table, open_hdf5
+from modelcli.io.header import PERHAPS_PARTIAL
+from modelcli.io.pointing import array_pointing, pointing_columns
+from modelcli.io.run_base import IndexedRun
+from modelcli.io.sampled_pedestals import absent_pedestal, with_broken
+from modelcli.status import Status
+
+FLAT_FIELD, SKY_PEDESTAL, SHOWER = 0, 2, 32  # ctapipe's event types
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """A file's events, in its order. The index of them takes about 100 bytes an event."""
+
+    keys: EventKeys
+    time: np.ndarray  # Unix seconds, NaN if not known
+    event_type: np.ndarray  # ctapipe's
+    images: Images
+    # Seconds since the trigger before, even if that is not in the file. None if the file does not say.
+    interval: np.ndarray | None = None
+
+
+class TableRun(IndexedRun):
+    """A format says where its tables are; this joins them."""
+
+    THROWS: str  # the table of a simulation's settings
+    THROWN_HISTOGRAM: str | None = None  # the table that closes a whole simulation, if the format has one
+
+    @abstractmethod
+    def _read_events(self, file: h5py.File, simulated: bool, notes: list[str]) -> Events: ...
+
+    @abstractmethod
+    def _read_array(self, file: h5py.File, simulated_height: float, notes: list[str]) -> tuple[Array, list[Camera]]:
+        """The array, and each of its telescopes' camera."""
+
+    @abstractmethod
+    def _pointings(self, start: int, stop: int) -> tuple[dict[int, np.ndarray], np.ndarray]:
+        """Altitude and azimuth (event, 2) in deg, NaN if unknown: by the id of each telescope with images, and stated
+        for the array."""
+
+    @abstractmethod
+    def _truth(self, start: int, stop: int, air: AirColumn) -> dict[str, np.ndarray]: ...
+
+    def _with_stated(
+        self, file: h5py.File, telescope: Telescope, measured: list[Pedestal], notes: list[str]
+    ) -> list[Pedestal]:
+        """The measured pedestals, improved by what the file's monitoring tables say."""
+        return measured
+
+    def _has_truth(self, file: h5py.File) -> bool:
+        return self.THROWS in file
+
+    def _empty_run_id(self, file: h5py.File) -> int:
+        return 0
+
+    def _open(self, stack: ExitStack) -> RunHeader:
+        file = stack.enter_context(open_hdf5(self.path))
+        notes: list[str] = []
+        settings = Table(file, self.THROWS) if self.THROWS in file else None
+        throws = read_throws(settings)
+        self._events = events = self._read_events(file, throws is not None, notes)
+        self.n_events = len(events.keys)
+        self._is_shower = (events.event_type >= FIRST_PHYSICS_EVENT_TYPE) | (events.event_type < 0)
+        if not self._is_shower.all():
+            notes.append(f"{np.count_nonzero(~self._is_shower):,} pedestal and flat-field events are given no images")
+        array, cameras = self._read_array(file, np.nan if throws is None else throws["prod_site_alt"][0], notes)
+        array = Array(array.site, array.telescopes, array.atmosphere, read_field(settings))
+        checks.telescope_indices(array, np.array(events.images.tel_ids, dtype=np.int64))
+        self._place = {telescope.tel_id: place for place, telescope in enumerate(array.telescopes)}
+        for telescope in array.telescopes:
+            events.images.check_size(telescope.tel_id, telescope.n_pixels)
+        self._air = air_column(array.atmosphere, notes) if self._has_truth(file) else None
+        pedestals = self._read_pedestals(file, array, cameras, notes)
+        if events.images.broken_promise:
+            notes.append(MISMATCH)
+        if strays := sum(events.images.strays.values()):
+            notes.append(f"{strays:,} images have no parameters, and so no time or pointing; they are left out")
+        time_start, time_stop, live_time = self._duration()
+        if throws is None:
+            notes.append("the live time is the time that the events span: the file states no dead time")
+        simulation = None if throws is None else make_simulation(throws, notes)
+        is_closed = self.THROWN_HISTOGRAM is None or self.THROWN_HISTOGRAM in file
+        if simulation and settings and not (is_closed and is_whole_simulation(settings, events.keys.event_id)):
+            notes.append(PERHAPS_PARTIAL)
+        return RunHeader(
+            run_id=int(events.keys.obs_id[0]) if self.n_events else self._empty_run_id(file),
+            array=array,
+            pedestals=pedestals,
+            time_start=time_start,
+            time_stop=time_stop,
+            live_time=live_time,
+            simulation=simulation,
+            notes=tuple(dict.fromkeys(notes)),
+        )
+
+    def _read_pedestals(
+        self, file: h5py.File, array: Array, cameras: list[Camera], notes: list[str]
+    ) -> tuple[tuple[Pedestal, ...], ...]:
+        events, result = self._events, []
+        measured = measure_pedestals(array, events.images, events.time, self._is_shower, notes)
+        for telescope, camera, own in zip(array.telescopes, cameras, measured, strict=True):
+            records = self._with_stated(file, telescope, own, notes) if own else [absent_pedestal(telescope)]
+            result.append(tuple(with_broken(record, camera.odd_pixels) for record in records))
+        return tuple(result)
+
+    def _duration(self) -> tuple[float, float, float]:
+        """The first and last time, and the sum of the observations' own spans."""
+        obs_id, time = self._events.keys.obs_id, self._events.time
+        known = np.flatnonzero(np.isfinite(time))
+        if not len(known):
+            return np.nan, np.nan, np.nan if len(time) else 0.0
+        known = known[np.argsort(obs_id[known], kind="stable")]
+        time, firsts = time[known], np.unique(obs_id[known], return_index=True)[1]
+        spans = np.maximum.reduceat(time, firsts) - np.minimum.reduceat(time, firsts)
+        return float(time.min()), float(time.max()), float(spans.sum())
+
+    def _pointing(self, start: int, stop: int, event: np.ndarray, telescope: np.ndarray) -> dict[str, Any]:
+        """As `pointing_columns`, for images given by their event, counted from `start`, and their telescope."""
+        by_id, stated = self._pointings(start, stop)
+        own = np.full((stop - start, len(self._place), 2), np.nan)
+        for tel_id, pointing in by_id.items():
+            own[:, self._place[tel_id]] = pointing
+        return pointing_columns(array_pointing(own, stated), own[event, telescope], event)
+
+    def _batch(self, start: int, stop: int) -> EventBatch:
+        events = self._events
+        blocks = list(events.images.between(start, stop, self._is_shower))
+        none = np.zeros(0, dtype=np.int64)
+        event = np.concatenate([none, *(block.events - start for block in blocks)])
+        telescope = np.concatenate([none, *(np.full(len(b.events), self._place[b.tel_id]) for b in blocks)])
+        order = np.lexsort((telescope, event))
+        event, telescope = event[order], telescope[order]
+        peak_time = None
+        if any(block.peak_time is not None for block in blocks):
+            peak_time = _joined([b.charge * np.nan if b.peak_time is None else b.peak_time for b in blocks], order)
+        return EventBatch(
+            obs_id=events.keys.obs_id[start:stop].copy(),
+            event_id=events.keys.event_id[start:stop].copy(),
+            time=events.time[start:stop].copy(),
+            first_image=checks.starts_of(np.bincount(event, minlength=stop - start)),
+            telescope=telescope,
+            charge=_joined([block.charge for block in blocks], order),
+            truth={} if self._air is None else self._truth(start, stop, self._air),
+            peak_time=peak_time,
+            status=np.where(self._is_shower[start:stop], Status.GOOD, Status.NOT_A_SHOWER).astype(np.int32),
+            **self._pointing(start, stop, event, telescope),
+        )
+
+
+def _joined(blocks: list[np.ndarray], order: np.ndarray) -> np.ndarray:
+    """The rows of all `blocks`, end to end in this order."""
+    if len(blocks) == 1:
+        return np.array(blocks[0], order="C").ravel()
+    images = [image for block in blocks for image in block]
+    return np.concatenate([np.zeros(0, dtype=np.float32), *map(images.__getitem__, order.tolist())])
