@@ -29,6 +29,8 @@ _HOMES = {
     "reconstruct": "api.stages",
     "select": "api.stages",
     "convert": "api.stages",
+    "simulate": "api.simulated",
+    "simulate_observations": "api.simulated",
     "choose_cuts": "api.cuts",
     "excess": "api.on_off",
     "irf": "api.responses",

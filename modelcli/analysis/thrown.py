@@ -58,6 +58,8 @@ def zenith_of(run: SelectedRun) -> float:
 
 
 def _axis_offset(sim: Simulation, pointing: Pointing) -> float:
+    if sim.simulator.startswith("modelana"):
+        return round(sim.source_offset, 3)
     return round(float(separation(pointing.az, pointing.alt, sim.source_az, sim.source_alt)), 3)
 
 

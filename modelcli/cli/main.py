@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 COMMANDS = {
     "instrument": "Show what is understood of an instrument.",
     "gen-templates": "Compute the bank of shower images.",
+    "simulate": "Simulate gamma rays under a run's conditions.",
     "calib-likelihood": "Tabulate the pixel likelihood and set the energy scale.",
     "calib-goodness": "Calibrate the goodness of fit and the classifier.",
     "reconstruct": "Fit every event of the runs.",

@@ -1,11 +1,13 @@
 """What the templates need to know of an instrument: its air, its optics and its electronics."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from modelcli.instrument.hardware import Hardware
 
 # Where a pixel's charge is integrated: in one gate for the whole camera, about its own peak, or about its neighbours'.
 Extractor = Literal["gate", "local_peak", "neighbour_peak"]
@@ -58,6 +60,7 @@ class TelescopeType:
     low_gain_noise: float  # p.e.
     sigma_gamma: float  # p.e., the camera's typical value
     extractor: Extractor
+    simulation: Hardware = field(default_factory=Hardware)
 
     @property
     def camera_radius(self) -> float:

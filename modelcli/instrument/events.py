@@ -44,6 +44,7 @@ class Simulation:
     source_alt: float
     source_az: float
     viewcone_inner: float = 0.0  # deg; above 0 the directions fill a ring, which may have no width
+    source_offset: float = 0.0  # deg; above 0 the axis kept this far from a pointing that may have moved
     core_inner: float = 0.0  # m; above 0 the cores fill an annulus
     core_half_x: float = 0.0  # m; above 0 the cores fill a rectangle, out to these two on either side
     core_half_y: float = 0.0

@@ -14,6 +14,7 @@ from modelcli.instrument.array import Array, Telescope
 from modelcli.instrument.assemble import load_instrument, read_spec, relative_of, stand_in_note
 from modelcli.instrument.curves import rebase_absorption
 from modelcli.instrument.description import Atmosphere, Instrument, TelescopeType
+from modelcli.instrument.hardware import Hardware
 from modelcli.instrument.matching import SAME_TELESCOPE, Tolerance, find_type, most_alike, same_site
 from modelcli.instrument.spec import MAX_TYPES
 from modelcli.instrument.sphere import separation
@@ -160,6 +161,7 @@ def _new_type(telescope: Telescope, base: Instrument, taken: set[str]) -> Telesc
         pixel_area=float(f"{telescope.pixel_area:.3g}"),
         n_pixels=telescope.n_pixels,
         gate=math.inf,
+        simulation=Hardware(),
         extractor="neighbour_peak",  # ctapipe's default
         low_gain_noise=round(float(telescope.low_gain_noise), 1),
         sigma_gamma=round(float(np.median(widths)), 2) if len(widths) else model.sigma_gamma,

@@ -1,13 +1,14 @@
 """The keys of an instrument's YAML description. A table that is left out is that of the default instrument."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 from modelcli.config.ranges import require_between
 from modelcli.config.schema import DEFAULT_INSTRUMENT
 from modelcli.instrument.description import Extractor
+from modelcli.instrument.hardware import Hardware
 
 DATA_FOLDER = Path(__file__).resolve().parents[1] / "data"  # with a folder for each built-in instrument
 BUILT_IN_FOLDER = DATA_FOLDER / DEFAULT_INSTRUMENT
@@ -48,6 +49,7 @@ class TypeSpec:
     low_gain_noise: float | None = None
     sigma_gamma: float | None = None
     extractor: Extractor | None = None  # by default the gate if there is one, or else the neighbours' peak
+    simulation: Hardware = field(default_factory=Hardware)
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", self.name):

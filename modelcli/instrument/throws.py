@@ -8,7 +8,7 @@ from typing import Any
 from modelcli.instrument.events import Simulation
 
 REQUIRED = tuple(field.name for field in dataclasses.fields(Simulation) if field.default is dataclasses.MISSING)
-OPTIONAL = ("viewcone_inner", "core_inner", "core_half_x", "core_half_y")
+OPTIONAL = ("viewcone_inner", "source_offset", "core_inner", "core_half_x", "core_half_y")
 
 
 def parts_of(simulation: Simulation) -> tuple[Simulation, ...]:

@@ -26,3 +26,15 @@ types:
     electronic_noise: 0.2  # p.e.
     low_gain_noise: 2.5  # p.e.
     sigma_gamma: 0.4  # p.e., width of the single-photoelectron peak
+    simulation:  # read by `modelana simulate` alone; see docs/simulate.md
+      trigger: {threshold: 5.3, pixels: 3, patch: 37, noise: 0.5}  # a patch stands for the overlapping sectors of 64
+      optics: {psf_on_axis: 0.0143, psf_growth: 0.0222}
+      saturation: 2000  # p.e.
+      low_gain_from: 150  # p.e.
+      night_sky: 100  # MHz
+      pixels: pixels.csv
+      telescopes:
+        - [1, -0.16, -85.04, 10.97]
+        - [2, 85.07, -0.37, 10.33]
+        - [3, 0.24, 85.04, 9.18]
+        - [4, -85.04, 0.28, 9.52]

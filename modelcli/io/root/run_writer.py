@@ -1,6 +1,6 @@
 """Write our ROOT run format, as TTrees, a batch at a time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -26,8 +26,17 @@ from modelcli.io.run_base import no_events
 from modelcli.io.run_checks import image_starts
 
 
-def write_batches(path: Path, run: RunHeader, batches: Iterable[EventBatch], header: Header) -> None:
-    """Write a checked run, whole or not at all. Times that `run` leaves NaN are taken from the events."""
+def write_batches(
+    path: Path,
+    run: RunHeader,
+    batches: Iterable[EventBatch],
+    header: Header,
+    at_end: Callable[[RunHeader], RunHeader] = lambda run: run,
+) -> None:
+    """Write a checked run, whole or not at all. Times that `run` leaves NaN are taken from the events.
+
+    `at_end` adds what is known only after the last batch.
+    """
     with create(path, replace(header, notes=run.notes)) as root:
         first = last = np.nan
         events = None
@@ -38,6 +47,7 @@ def write_batches(path: Path, run: RunHeader, batches: Iterable[EventBatch], hea
             first, last = np.fmin.reduce(batch.time, initial=first), np.fmax.reduce(batch.time, initial=last)
         if events is None:
             _new_tree(root, "events", _event_columns(run, no_events()))
+        run = at_end(run)
         start = first if np.isnan(run.time_start) else run.time_start
         stop = last if np.isnan(run.time_stop) else run.time_stop
         live_time = np.nan_to_num(stop - start) if np.isnan(run.live_time) else run.live_time

@@ -1,0 +1,93 @@
+"""`modelana simulate`."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from modelcli.cli import options
+
+if TYPE_CHECKING:
+    from modelcli.config.schema import Config
+
+_OF_OBSERVATIONS = ("live_time", "flux", "background", "start")
+
+
+def _number(name: str, metavar: str, text: str) -> Any:
+    return click.option(name, type=float, metavar=metavar, help=text)
+
+
+@click.command(
+    "simulate",
+    epilog=options.example(
+        "modelana simulate --like runs/run40001.root --events 5000 --out sims",
+        "modelana simulate --instrument lst1 --zenith 30 --viewcone 2.5 --events 30000",
+        "modelana simulate --observe 83.633 22.014 --instrument lst1 --runs 2 --live-time 20",
+    ),
+)
+@click.option("--like", type=options.FILE, metavar="RUN", help="Copy this run's telescopes, pointing and sky.")
+@click.option("--events", type=click.IntRange(1), metavar="N", help="Number of triggered events.")
+@_number("--offset", "DEG", "A point source this far from the pointing.  [default: the run's target]")
+@_number("--viewcone", "DEG", "Diffuse gamma rays this far around it.  [default with no target: the camera]")
+@_number("--energy-min", "TEV", "[default: below the array's threshold]")
+@_number("--energy-max", "TEV", "[default: 100]")
+@_number("--index", "X", "Of the power law.  [default: -1.7, or -2.5 with --observe]")
+@_number("--core-radius", "M", "Of the disc of cores.  [default: as far as the array sees]")
+@click.option("--reuse", type=int, metavar="N", help="Throws of each shower.  [default: 5 to 50, by the disc]")
+@_number("--zenith", "DEG", "Of the pointing, without --like.  [default: 20]")
+@_number("--azimuth", "DEG", "Likewise, from north through east.  [default: 180]")
+@click.option("--estimate-trigger", is_flag=True, help="Take the threshold from RUN's images, not the description.")
+@click.option("--observe", type=(float, float), metavar="RA DEC", help="Make observations of a source, with no truth.")
+@click.option("--runs", type=click.IntRange(1, 1000), metavar="N", help="How many, around the source.  [default: 1]")
+@_number("--live-time", "S", "Of each.  [default: 60]")
+@_number("--flux", "X", "The source's, per cm² s TeV at 1 TeV.  [default: 3.5e-11]")
+@_number("--background", "X", "Diffuse gamma rays, likewise per steradian.  [default: 2e-8]")
+@click.option(
+    "--start", type=click.DateTime(), metavar="UTC", help="As 2026-01-31T22:00:00.  [default: at culmination]"
+)
+@click.option("--seed", type=int, default=0, show_default=True, metavar="N", help="Of the random numbers.")
+@click.option("--name", metavar="NAME", help="Write NAME.sim.root.  [default: RUN's stem, gamma or observation]")
+@options.out
+@options.optical_efficiency
+@options.jobs(1)
+@options.force
+@options.common
+def command(
+    config: "Config",
+    like: Path | None,
+    events: int | None,
+    estimate_trigger: bool,
+    observe: tuple[float, float] | None,
+    runs: int | None,
+    name: str | None,
+    optical_efficiency: float | None,
+    jobs: int,
+    force: bool,
+    **numbers: Any,
+) -> None:
+    """Simulate gamma-ray showers and the cameras' response, and write them as a ROOT run.
+
+    The run has truth and says what was thrown, so it serves calib-likelihood, calib-goodness and irf. It needs no
+    templates. The same seed gives the same events for any --jobs.
+    """
+    of_source = {key: value for key in _OF_OBSERVATIONS if (value := numbers.pop(key)) is not None}
+    if (observe is None) == (events is None):
+        raise click.UsageError("give either --events N or --observe RA DEC")
+    if observe is None and (of_source or runs):
+        raise click.UsageError("--runs, --live-time, --flux, --background and --start need --observe")
+    if like is None and (estimate_trigger or optical_efficiency):
+        raise click.UsageError("--estimate-trigger and --optical-efficiency need --like")
+
+    from modelcli.pipeline.simulate import Like, simulate, simulate_observations
+    from modelcli.simulation.request import Request, Source
+
+    copied = None if like is None else Like(like, optical_efficiency, estimate_trigger)
+    shared = (copied, Request(**numbers), options.batch_options(jobs, force=force), name)
+    if observe is None:
+        assert events is not None
+        simulate(config, events, *shared)
+        return
+    if isinstance(start := of_source.get("start"), datetime):
+        of_source["start"] = start.replace(tzinfo=UTC).timestamp()
+    simulate_observations(config, Source(*observe, **of_source), runs or 1, *shared)

@@ -1,0 +1,175 @@
+"""Write simulated runs: gamma rays with truth for calibrations and responses, or observations of a source."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from modelcli.config.load import as_config
+from modelcli.config.schema import DEFAULT_INSTRUMENT, Config
+from modelcli.errors import InputError
+from modelcli.instrument.events import EventBatch, RunHeader
+from modelcli.instrument.from_array import instrument_for_array
+from modelcli.instrument.matching import fingerprint
+from modelcli.io.header import Header, digest
+from modelcli.io.header import Source as InputFile
+from modelcli.io.open_run import open_run
+from modelcli.io.root.container import read_header
+from modelcli.io.root.run_writer import write_batches
+from modelcli.pipeline.batch.naming import stem
+from modelcli.pipeline.batch.progress import progress_bar
+from modelcli.pipeline.batch.stage import BatchOptions, PathLike
+from modelcli.pipeline.simulated_blocks import Tally, blocks_of
+from modelcli.pipeline.work_folder import WorkFolder
+from modelcli.simulation import SIMULATOR
+from modelcli.simulation.detector import Setup
+from modelcli.simulation.observation import Observation
+from modelcli.simulation.request import Request, Source, fixed_track, observation_for, sampling_for
+from modelcli.simulation.run_sample import RunSample, sample_run
+from modelcli.simulation.setup import described_setup, setup_like
+
+log = logging.getLogger(__name__)
+SUFFIX = ".sim.root"
+_FIRST_RUN_ID = 1_000_000_000  # far from the numbers of real runs, and within 32 bits
+
+
+class Like(NamedTuple):
+    """The run whose conditions are copied."""
+
+    path: PathLike
+    optical_efficiency: float | None = None  # for a file that states none
+    estimate_trigger: bool = False  # from its images, even where the instrument describes one
+
+
+class _Basis(NamedTuple):
+    setup: Setup
+    sample: RunSample | None
+    header: Header
+
+
+def simulate(
+    config: Config | PathLike,
+    events: int,
+    like: Like | None = None,
+    request: Request | None = None,
+    options: BatchOptions | None = None,
+    name: str | None = None,
+) -> Path:
+    """Write `<name>.sim.root`, with `events` triggered gamma rays, unless it is up to date. Gives its path."""
+    config, request, options = as_config(config), request or Request(), options or BatchOptions()
+    if events < 1:
+        raise InputError(f"--events must be at least 1, not {events}")
+    if like and (request.zenith is not None or request.azimuth is not None):
+        raise InputError("--like copies the run's pointing; drop --zenith and --azimuth, or --like")
+    setup, sample, header = _basis(config, like, asdict(request))
+    pointing, copied = (sample.track, sample.obs_id) if sample else (fixed_track(request), None)
+    campaign = sampling_for(request, _numbered(setup, header), pointing, copied)
+    header = replace(header, settings={**header.settings, "events": events})
+    path = _output(config, name or (stem(Path(like.path)) if like else "gamma"))
+    if _is_current(path, header, options.force):
+        return path
+    tally = Tally(campaign, events)
+    log.info("%s: simulating %s", path, tally.describe())
+    with progress_bar("simulating", events, options.progress) as advance:
+        batches = tally.first_events(blocks_of(campaign, options.jobs, tally.missing), advance)
+        write_batches(path, _noted(campaign.setup, path), batches, header, tally.with_count)
+    for warning in tally.warnings():
+        log.warning("%s: %s", path, warning)
+    log.info("wrote %s", path)
+    return path
+
+
+def simulate_observations(
+    config: Config | PathLike,
+    source: Source,
+    runs: int = 1,
+    like: Like | None = None,
+    request: Request | None = None,
+    options: BatchOptions | None = None,
+    name: str | None = None,
+) -> list[Path]:
+    """Write `<name>1.sim.root` and on: consecutive runs that wobble around the source. Gives their paths."""
+    config, request, options = as_config(config), request or Request(), options or BatchOptions()
+    setup, _, common = _basis(config, like, asdict(request) | asdict(source) | {"runs": runs})
+    note = f"a simulated observation ({SIMULATOR}), with diffuse gamma rays in place of cosmic rays"
+    setup, paths = replace(setup, notes=(note, *setup.notes)), []
+    for number in range(runs):
+        header = replace(common, settings={**common.settings, "number": number})
+        observation = observation_for(request, source, _numbered(setup, header), number, runs)
+        paths.append(_output(config, f"{name or 'observation'}{number + 1}"))
+        if not _is_current(paths[-1], header, options.force):
+            write_batches(paths[-1], _noted(observation.setup, paths[-1]), _observed(observation, options), header)
+            log.info("wrote %s", paths[-1])
+    return paths
+
+
+def _observed(observation: Observation, options: BatchOptions) -> Iterator[EventBatch]:
+    count = 0
+    with progress_bar("simulating", observation.n_blocks, options.progress) as advance:
+        for batch in blocks_of(observation, options.jobs, n_blocks=observation.n_blocks):
+            advance(1)
+            if len(batch):
+                yield replace(batch, event_id=count + 1 + np.arange(len(batch)))
+            count += len(batch)
+
+
+def _basis(config: Config, like: Like | None, asked: dict[str, Any]) -> _Basis:
+    instrument = WorkFolder(config).instrument
+    settings = {"simulator": SIMULATOR, **asked}
+    if like is None:
+        setup, sample, inputs = described_setup(instrument), None, []
+    else:
+        path = Path(like.path)
+        with open_run(path, like.optical_efficiency) as run:
+            try:
+                if config.instrument == DEFAULT_INSTRUMENT:
+                    instrument = instrument_for_array(run.header.array)
+                sample = sample_run(run)
+                setup = setup_like(instrument, run.header, sample, like.estimate_trigger)
+            except InputError as error:
+                raise error if str(error).startswith(str(path)) else InputError(f"{path}: {error}") from None
+        inputs = [InputFile.of(path)]
+        settings |= {"like": inputs[0].sha256, "optical_efficiency": like.optical_efficiency}
+    # A path would tie the file to where the program lies; the pixels themselves are in the run.
+    hardware = [
+        asdict(replace(kind.simulation, pixels=None)) | {"extractor": kind.extractor} for kind in setup.instrument.types
+    ]
+    settings |= {"instrument": fingerprint(instrument), "hardware": digest(hardware)}
+    return _Basis(setup, sample, Header("run", settings, tuple(inputs)))
+
+
+def _numbered(setup: Setup, header: Header) -> Setup:
+    """With a run number that follows from all that the showers depend on."""
+    return replace(
+        setup, run=replace(setup.run, run_id=_FIRST_RUN_ID + int(digest(header.settings), 16) % _FIRST_RUN_ID)
+    )
+
+
+def _noted(setup: Setup, path: Path) -> RunHeader:
+    for note in setup.notes:
+        log.warning("%s: %s", path, note)
+    return replace(setup.run, notes=setup.notes)
+
+
+def _output(config: Config, name: str) -> Path:
+    if Path(name).name != name:
+        raise InputError(f"--name must be a plain name, not {name}; give the folder with --out")
+    return Path(config.out) / f"{name}{SUFFIX}"
+
+
+def _is_current(path: Path, header: Header, force: bool) -> bool:
+    """Whether the file is the one asked for. Raises if it is not ours to replace."""
+    if not path.exists():
+        return False
+    try:
+        found = read_header(path, "run")
+    except InputError:
+        found = None
+    if not force and (found is None or "simulator" not in found.settings):
+        raise InputError(f"{path}: exists, and is not a simulation of ours; choose another --name, or give --force")
+    if current := not force and found is not None and found.made_with(header.settings):
+        log.info("%s: is up to date", path)
+    return current

@@ -1,0 +1,131 @@
+"""Blocks of simulated events in their order, whichever process made them, and the count of what was thrown."""
+
+import contextlib
+import itertools
+import logging
+import math
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from modelcli.errors import InputError
+from modelcli.instrument.events import EventBatch, RunHeader
+from modelcli.instrument.frames import unit_vector
+from modelcli.io.run_checks import image_starts
+from modelcli.pipeline.batch.pool import open_pool
+from modelcli.pipeline.batch.tasks import Failure
+from modelcli.simulation.campaign import Campaign, Sampling, detector_of, showers_per_block
+from modelcli.simulation.detector import Detector
+
+log = logging.getLogger(__name__)
+_HOPELESS = 30_000  # showers, after which a run with no event is given up
+_RIM = 0.9  # of the core radius
+_FOOT = 1.25  # times the lowest energy
+_CUT_OFF = 0.02  # of the events; more in the rim or the foot mean that the range cuts into what triggers
+
+_detectors: dict[int, Detector] = {}  # this process's, by run number
+
+
+def _block(campaign: Campaign, index: int, enough: float) -> EventBatch:
+    if (run_id := campaign.setup.run.run_id) not in _detectors:
+        _detectors.clear()
+        _detectors[run_id] = detector_of(campaign)
+    return campaign.block(_detectors[run_id], index, enough)
+
+
+def blocks_of(
+    campaign: Campaign, jobs: int, enough: Callable[[], float] = lambda: math.inf, n_blocks: int | None = None
+) -> Generator[EventBatch, None, None]:
+    """A block may stop short once it has as many events as `enough` gave when it was begun."""
+    waiting = itertools.count() if n_blocks is None else iter(range(n_blocks))
+    done: dict[int, EventBatch] = {}
+    with open_pool(jobs) as pool:
+        on_the_way = 0
+        for wanted in itertools.count() if n_blocks is None else range(n_blocks):
+            # Few are asked for ahead, so that one slow block does not fill the memory with later ones.
+            for index in itertools.islice(waiting, 2 * pool.size - 1 - on_the_way):
+                pool.submit(index, partial(_block, campaign, index, enough()))
+                on_the_way += 1
+            while wanted not in done:
+                index, result = pool.next_done()
+                if isinstance(result, Failure):
+                    log.debug("%s", result.details)
+                    raise InputError(f"the simulation is unfinished: {result.message}")
+                done[index] = result
+            on_the_way -= 1
+            yield done.pop(wanted)
+
+
+class Tally:
+    """Keeps the first `events` events of a campaign."""
+
+    def __init__(self, campaign: Sampling, events: int) -> None:
+        self._campaign = campaign
+        self._wanted = events
+        self._kept = self._thrown = self._in_rim = self._in_foot = 0
+
+    def missing(self) -> int:
+        return self._wanted - self._kept
+
+    def describe(self) -> str:
+        beam, thrown = self._campaign.beam, self._campaign.setup.run.simulation
+        assert thrown is not None
+        origin = f"within {beam.viewcone:g} deg of" if beam.viewcone else f"{thrown.source_offset:.2f} deg off"
+        return (
+            f"gamma rays of {beam.energy_min:g} to {beam.energy_max:g} TeV, E^{beam.spectral_index:g}, {origin} the "
+            f"pointing, each thrown {beam.reuse} times within {beam.core_radius:g} m"
+        )
+
+    def first_events(
+        self, blocks: Generator[EventBatch, None, None], advance: Callable[[float], object]
+    ) -> Iterator[EventBatch]:
+        with contextlib.closing(blocks):
+            for count, block in enumerate(blocks, 1):
+                if len(block):
+                    batch = self._head(block, min(len(block), self.missing()))
+                    self._count(batch)
+                    advance(len(batch))
+                    yield batch
+                if not self.missing():
+                    return
+                if not self._kept and count * showers_per_block(self._campaign.beam) >= _HOPELESS:
+                    raise InputError(f"no event among {_HOPELESS:,} {self.describe()}; check these against the array")
+
+    def _head(self, batch: EventBatch, count: int) -> EventBatch:
+        n_images = batch.first_image[count]
+        n_pixels = image_starts(self._campaign.setup.run.array, batch.telescope)[n_images]
+        return replace(
+            batch,
+            **{n: getattr(batch, n)[:count] for n in ("obs_id", "event_id", "time", "pointing_alt", "pointing_az")},
+            first_image=batch.first_image[: count + 1],
+            telescope=batch.telescope[:n_images],
+            charge=batch.charge[:n_pixels],
+            truth={name: values[:count] for name, values in batch.truth.items()},
+            peak_time=None if batch.peak_time is None else batch.peak_time[:n_pixels],
+            image_pointing=None if batch.image_pointing is None else batch.image_pointing[:n_images],
+        )
+
+    def _count(self, batch: EventBatch) -> None:
+        beam, truth = self._campaign.beam, batch.truth
+        core = np.column_stack([truth["true_core_x"], truth["true_core_y"], np.zeros(len(batch))])
+        across = np.cross(core, unit_vector(truth["true_alt"], truth["true_az"]))
+        self._kept += len(batch)
+        self._thrown = int(batch.event_id[-1])
+        self._in_rim += int(np.count_nonzero(np.linalg.norm(across, axis=1) > _RIM * beam.core_radius))
+        self._in_foot += int(np.count_nonzero(truth["true_energy"] < _FOOT * beam.energy_min))
+
+    def with_count(self, run: RunHeader) -> RunHeader:
+        assert run.simulation is not None
+        return replace(run, simulation=replace(run.simulation, n_thrown=self._thrown))
+
+    def warnings(self) -> Iterator[str]:
+        limit = _CUT_OFF * self._kept + 3
+        if self._in_rim > limit:
+            yield (
+                f"{self._in_rim / self._kept:.0%} of the events lie in the outer tenth of the disc of cores, so areas "
+                "at high energy are too low; raise --core-radius"
+            )
+        if self._in_foot > limit:
+            yield "the array also triggers at lower energies; for responses, lower --energy-min"

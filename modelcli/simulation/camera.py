@@ -1,0 +1,121 @@
+"""From one telescope's photoelectrons to its trigger and its image."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from modelcli.instrument.array import Telescope
+from modelcli.instrument.description import TelescopeType
+from modelcli.instrument.events import Pedestal, period_at
+from modelcli.simulation.focal_plane import neighbours, patches
+from modelcli.simulation.gated import GatedReadout, sky_variance
+from modelcli.simulation.sampled import SampledReadout
+from modelcli.simulation.trigger import fewest_photoelectrons, first_light, majority_fires
+
+Readout = GatedReadout | SampledReadout
+CHARGE_STEP = 1 / 8  # p.e.; stored numbers are rounded far below their noise, which halves a file
+TIME_STEP = 1 / 16  # ns
+TRIAL_SKY = 200.0  # MHz
+MAX_SKY = 5000.0  # MHz; the noise of a brighter sky has the same shape
+
+
+def readout_for(kind: TelescopeType, telescope: Telescope, night_sky: float, rng: np.random.Generator) -> Readout:
+    """`kind.simulation` must have traces unless the type has a gate."""
+    night_sky = min(night_sky, MAX_SKY)
+    if kind.extractor == "gate":
+        return GatedReadout(kind, night_sky, rng)
+    assert kind.simulation.traces is not None
+    return SampledReadout(kind, kind.simulation.traces, neighbours(telescope), night_sky, rng)
+
+
+def night_sky_for(kind: TelescopeType, telescope: Telescope, sigma_p: float, rng: np.random.Generator) -> float:
+    """The rate (MHz) that gives pedestals of this width."""
+    if kind.extractor == "gate":
+        return max(sigma_p**2 - kind.electronic_noise**2, 0.0) / sky_variance(kind)
+    dark, trial = (readout_for(kind, telescope, rate, rng).width ** 2 for rate in (0.0, TRIAL_SKY))
+    return max(TRIAL_SKY * (sigma_p**2 - dark) / (trial - dark), 0.0)
+
+
+class Image(NamedTuple):
+    charge: np.ndarray  # p.e., float32
+    peak_time: np.ndarray | None  # ns, float32
+
+
+class _Period(NamedTuple):
+    """A pedestal record as the readout needs it."""
+
+    working: np.ndarray
+    noise_scale: np.ndarray  # on the readout's own noise; 0 for a broken pixel
+    bias: np.ndarray  # p.e., the mean that the extractor finds in that noise
+    offset: np.ndarray
+
+
+class Pulses(NamedTuple):
+    """The photoelectrons of a camera that may fire."""
+
+    pixel: np.ndarray
+    time: np.ndarray  # ns
+    fired_at: float
+    period: _Period
+
+
+class Camera:
+    """The readout's noise is scaled to each pixel's pedestal width, and shifted to its offset."""
+
+    def __init__(
+        self,
+        kind: TelescopeType,
+        telescope: Telescope,
+        pedestals: Sequence[Pedestal],
+        readout: Readout,
+        rng: np.random.Generator,
+    ) -> None:
+        assert kind.simulation.trigger is not None
+        self._trigger = kind.simulation.trigger
+        self.fewest_photoelectrons = max(fewest_photoelectrons(self._trigger), 1.0)
+        self._telescope = telescope
+        self._readout = readout
+        self._members = patches(telescope, self._trigger.patch)
+        self._starts = [pedestal.time for pedestal in pedestals]
+        self._periods = [self._period(pedestal) for pedestal in pedestals]
+        self._gain = rng.normal(1, kind.simulation.gain_scatter, telescope.n_pixels)
+        # Few formats state σγ, so the type gives its level and the run only its pattern.
+        self._spread = (kind.sigma_gamma * telescope.sigma_gamma / np.median(telescope.sigma_gamma)).astype(float) ** 2
+        stated = np.isfinite(telescope.saturation)
+        self._saturation = telescope.saturation if stated else kind.simulation.saturation or np.inf
+
+    def _period(self, pedestal: Pedestal) -> _Period:
+        working = ~pedestal.broken
+        scale = np.where(working, pedestal.sigma_p / self._readout.width, 0).astype(np.float32)
+        offset = np.where(working, pedestal.offset, 0)
+        return _Period(working, scale, scale * self._readout.mean, offset)
+
+    def candidate(self, pixel: np.ndarray, time: np.ndarray, when: float, rng: np.random.Generator) -> Pulses | None:
+        """None if these photoelectrons cannot fire the camera at the Unix time `when`. This decides a sum."""
+        period = self._periods[int(period_at(self._starts, when)) if len(self._starts) > 1 else 0]
+        total, fired_at = first_light(pixel, time, period.working, self._members)
+        trigger = self._trigger
+        if total < self.fewest_photoelectrons:
+            return None
+        if trigger.pixels is None and total + trigger.noise * rng.standard_normal() < trigger.threshold:
+            return None
+        return Pulses(pixel, time, fired_at, period)
+
+    def image(self, pulses: Pulses, rng: np.random.Generator) -> Image | None:
+        """None if a majority trigger does not fire."""
+        pixel, period, telescope = pulses.pixel, pulses.period, self._telescope
+        spread = self._spread[pixel]
+        height = rng.standard_gamma(1 / spread) * spread * (self._gain * period.working)[pixel]
+        charge, time = self._readout.read(pixel, pulses.time, height, pulses.fired_at, period.noise_scale, rng)
+        signal = charge - period.bias
+        if self._trigger.pixels is not None and not majority_fires(self._trigger, signal, self._members, rng):
+            return None
+        if len(low_gain := np.flatnonzero(signal > telescope.low_gain_from)):
+            signal[low_gain] += telescope.low_gain_noise * rng.standard_normal(len(low_gain))
+        charge = np.minimum(signal, self._saturation) + period.offset
+        return Image(_rounded(charge, CHARGE_STEP), None if time is None else _rounded(time, TIME_STEP))
+
+
+def _rounded(values: np.ndarray, step: float) -> np.ndarray:
+    return np.rint(values.astype(np.float32) / step) * step

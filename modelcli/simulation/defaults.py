@@ -1,0 +1,54 @@
+"""Energies and a disc of cores that cover all that triggers an array."""
+
+import math
+
+import numpy as np
+
+from modelcli.simulation.detector import Setup
+from modelcli.templates.air import air_along_axis
+
+ENERGY_MAX = 100.0  # TeV
+SPECTRAL_INDEX = -1.7  # harder than any source, which leaves events at high energy
+AREA_PER_THROW = 40_000.0  # m², about a light pool: more throws would see the same part of a shower again
+REUSE = (5, 50)
+SHOWER_HEIGHT = 9000.0  # m above sea level, where most light is made
+# The energy (TeV) below which next to nothing triggers is this times the threshold (p.e.), over the mirror's area times
+# `Air.light`, for a shower 10 km away. It is read off our own simulations of the built-in instruments.
+FAINTEST = 8.5e5
+IMAGE_LENGTH = 1.5  # deg from a bright image's centre to the head that still fires a camera
+
+
+def energy_min(setup: Setup, zenith: float) -> float:
+    """TeV, for the smallest `zenith` angle (deg) of the run."""
+    energies = []
+    for telescope, index in zip(setup.run.array.telescopes, setup.types, strict=True):
+        kind = setup.instrument.types[index]
+        trigger = kind.simulation.trigger
+        assert trigger is not None
+        air = air_along_axis(setup.instrument, kind, zenith, 0.0)
+        distance = _distance(setup, zenith)
+        light = np.interp(-distance, -air.distance, air.light) * telescope.mirror_area * telescope.optical_efficiency
+        threshold = trigger.threshold * (1.5 * trigger.pixels if trigger.pixels else 1)
+        energies.append(FAINTEST * threshold / light * (distance / 1e4) ** 2)
+    return _rounded(float(sorted(energies)[setup.multiplicity - 1]))
+
+
+def core_radius(setup: Setup, zenith: float, off_axis: float) -> float:
+    """Metres, for the greatest `zenith` angle of the run and gamma rays up to `off_axis` from the pointing (deg)."""
+    view = [setup.instrument.types[index].camera_radius + off_axis + IMAGE_LENGTH for index in setup.types]
+    reach = np.linalg.norm(setup.positions, axis=1) + _distance(setup, zenith) * np.tan(
+        np.radians(np.minimum(view, 30))
+    )
+    return _rounded(float(np.sort(reach)[-setup.multiplicity]))
+
+
+def reuse(radius: float) -> int:
+    return int(np.clip(math.pi * radius**2 / AREA_PER_THROW, *REUSE))
+
+
+def _distance(setup: Setup, zenith: float) -> float:
+    return (SHOWER_HEIGHT - setup.instrument.site_height) / math.cos(math.radians(zenith))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")

@@ -1,0 +1,159 @@
+"""The array to simulate: copied from a run or laid out from the description, with its gaps filled and noted."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from modelcli.config.schema import BUILT_IN_INSTRUMENTS
+from modelcli.errors import InputError
+from modelcli.instrument.array import Array, Site, Telescope
+from modelcli.instrument.assemble import load_instrument
+from modelcli.instrument.description import Instrument, TelescopeType
+from modelcli.instrument.events import Pedestal, RunHeader
+from modelcli.instrument.matching import find_type, match_types, most_alike
+from modelcli.instrument.sheet import read_sheet
+from modelcli.simulation.camera import readout_for
+from modelcli.simulation.detector import Setup
+from modelcli.simulation.run_sample import RunSample
+from modelcli.simulation.trigger import MIN_IMAGES, estimate_trigger
+
+LONE_SHARE = 0.05  # of a run's events with one image, above which its array trigger is taken to need only one
+
+
+class _Completed(NamedTuple):
+    kind: TelescopeType
+    notes: list[str]
+
+
+def setup_like(instrument: Instrument, run: RunHeader, sample: RunSample, own_trigger: bool = False) -> Setup:
+    """The telescopes of `run`. With `own_trigger`, thresholds come from its images even where one is described."""
+    telescopes, types = run.array.telescopes, match_types(instrument, run.array)
+    kinds, notes = list(instrument.types), list(instrument.assumed)
+    for index in np.unique(types).tolist():
+        kind, said = _completed(kinds[index])
+        if own_trigger or kind.simulation.trigger is None:
+            members = np.flatnonzero(types == index)
+            kind, said = _with_estimated_trigger(kind, run, members, sample, said)
+        kinds[index] = kind
+        notes += said
+    if any(np.isfinite(pedestal.dropped) for own in run.pedestals for pedestal in own):
+        notes.append("the run's images are zero-suppressed, but the simulated ones are whole")
+    pedestals = tuple(tuple(replace(pedestal, dropped=np.nan) for pedestal in own) for own in run.pedestals)
+    return Setup(
+        instrument=replace(instrument, types=tuple(kinds)),
+        run=replace(run, pedestals=pedestals),
+        types=tuple(types.tolist()),
+        multiplicity=1 if len(telescopes) == 1 or sample.lone_share > LONE_SHARE else 2,
+        has_times=sample.has_times and any(kinds[index].extractor != "gate" for index in types),
+        leaning=sample.leaning,
+        notes=tuple(notes),
+    )
+
+
+def described_setup(instrument: Instrument) -> Setup:
+    """The telescopes of the instrument's description, under a dark sky."""
+    kinds, notes, rng = list(instrument.types), list(instrument.assumed), np.random.default_rng(0)
+    placed: list[tuple[Telescope, Pedestal, int]] = []
+    for index, described in enumerate(instrument.types):
+        kinds[index], said = _completed(described)
+        kind, hardware = kinds[index], kinds[index].simulation
+        missing = [
+            key for key in ("telescopes", "pixels", "night_sky", "trigger") if getattr(hardware, key) in (None, ())
+        ]
+        if missing or hardware.night_sky is None:
+            raise InputError(
+                f"{instrument.name}: the type {kind.name} has no simulation.{missing[0]}; give a run to copy with "
+                "--like, or describe it as docs/simulate.md says"
+            )
+        telescope = _telescope(kind)
+        readout = readout_for(kind, telescope, hardware.night_sky, rng)
+        even = (np.full(kind.n_pixels, v, np.float32) for v in (readout.mean, readout.width, hardware.night_sky))
+        pedestal = Pedestal(0.0, *even, np.zeros(kind.n_pixels, bool))  # type: ignore[call-arg, arg-type]
+        placed += [
+            (replace(telescope, tel_id=i, position=(x, y, z)), pedestal, index) for i, x, y, z in hardware.telescopes
+        ]
+        notes += said
+    if len({telescope.tel_id for telescope, _, _ in placed}) < len(placed):
+        raise InputError(f"{instrument.name}: two entries of simulation.telescopes have one tel_id; renumber them")
+    site = Site(instrument.site_longitude, instrument.site_latitude, instrument.site_height)
+    array = Array(site, tuple(t for t, _, _ in placed), instrument.atmosphere, instrument.geomagnetic_field)
+    return Setup(
+        instrument=replace(instrument, types=tuple(kinds)),
+        run=RunHeader(0, array, tuple((pedestal,) for _, pedestal, _ in placed)),
+        types=tuple(index for _, _, index in placed),
+        multiplicity=min(len(placed), 2),
+        has_times=any(kind.extractor != "gate" for kind in kinds),
+        notes=tuple(notes),
+    )
+
+
+def _telescope(kind: TelescopeType) -> Telescope:
+    hardware = kind.simulation
+    assert hardware.pixels is not None
+    sheet = read_sheet(hardware.pixels)
+    lon, lat = (sheet.column(index).astype(np.float32) for index in (0, 1))
+    if len(lon) != kind.n_pixels:
+        raise InputError(f"{hardware.pixels}: has {len(lon)} rows, but {kind.name} has {kind.n_pixels} pixels")
+    pitch = float(
+        np.median([np.partition(np.hypot(lon - x, lat - y), 1)[1] for x, y in zip(lon[:99], lat, strict=False)])
+    )
+    square = abs(kind.pixel_area / pitch**2 - 1) < abs(kind.pixel_area / pitch**2 - 3**0.5 / 2)
+    return Telescope(
+        tel_id=0,
+        position=(0.0, 0.0, 0.0),
+        mirror_area=kind.mirror_area,
+        optical_efficiency=1.0,
+        pixel_pitch=math.sqrt(kind.pixel_area / (1 if square else 3**0.5 / 2)),
+        pixel_shape="square" if square else "hexagon",
+        low_gain_from=hardware.low_gain_from or math.inf,
+        low_gain_noise=kind.low_gain_noise if hardware.low_gain_from else 0.0,
+        saturation=hardware.saturation or math.inf,
+        fov_lon=lon,
+        fov_lat=lat,
+        sigma_gamma=np.full(len(lon), kind.sigma_gamma, np.float32),
+    )
+
+
+def _completed(kind: TelescopeType) -> _Completed:
+    """The type with what its description leaves out taken from the built-in ones."""
+    known = [other for name in BUILT_IN_INSTRUMENTS for other in load_instrument(name).types]
+    known.sort(key=lambda other: other.extractor != kind.extractor)
+    hardware, notes = kind.simulation, []
+    if (same := find_type(known, kind)) is not None:
+        twin = known[same].simulation
+        lent = [key for key in ("trigger", "optics", "traces") if getattr(hardware, key) is None and getattr(twin, key)]
+        if lent:
+            hardware = replace(hardware, **{key: getattr(twin, key) for key in lent})
+            notes.append(f"{kind.name} is simulated with the {', '.join(lent)} of the built-in {known[same].name}")
+    if kind.extractor != "gate" and hardware.traces is None:
+        sampling = [other for other in known if other.simulation.traces]
+        lender = sampling[most_alike(sampling, kind)]
+        hardware = replace(hardware, traces=lender.simulation.traces)
+        notes.append(f"no pulse shape or window was given for {kind.name}, so those of {lender.name} stand in")
+    return _Completed(replace(kind, simulation=hardware), notes)
+
+
+def _with_estimated_trigger(
+    kind: TelescopeType, run: RunHeader, members: Sequence[int] | np.ndarray, sample: RunSample, notes: list[str]
+) -> _Completed:
+    """The cameras of a type are taken to have one threshold."""
+    first = run.array.telescopes[members[0]]
+    alike = [
+        i for i in members if np.allclose(run.array.telescopes[i].fov_lon, first.fov_lon, atol=first.pixel_pitch / 4)
+    ]
+    images = np.concatenate([sample.images[index] for index in alike])
+    estimate = estimate_trigger(first, images, float(np.nanmedian(run.pedestals[members[0]][0].sigma_p)))
+    if estimate is None:
+        raise InputError(
+            f"the trigger of {kind.name} is not described, and its {len(images)} images are too few to estimate it; "
+            f"give a run with {MIN_IMAGES} or more, or set simulation.trigger in the instrument's YAML"
+        )
+    trigger = estimate.trigger
+    note = (
+        f"the trigger of {kind.name} was estimated from the run's faintest images, as {trigger.threshold:.0f} p.e. in "
+        f"{trigger.patch} pixels; results are safe for images above {estimate.safe_amplitude:.0f} p.e."
+    )
+    return _Completed(replace(kind, simulation=replace(kind.simulation, trigger=trigger)), [*notes, note])

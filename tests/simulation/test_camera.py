@@ -1,0 +1,72 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from modelcli.instrument.assemble import load_instrument
+from modelcli.instrument.hardware import Trigger
+from modelcli.simulation.camera import night_sky_for, readout_for
+from modelcli.simulation.focal_plane import neighbours, patches
+from modelcli.simulation.sampled import extract, guide_table
+from modelcli.simulation.setup import described_setup
+from modelcli.simulation.trigger import estimate_trigger, hottest_patch, majority_fires
+
+
+@pytest.fixture(scope="module", params=["hess1", "lst1"])
+def camera(request):
+    setup = described_setup(load_instrument(request.param))
+    return setup.instrument.types[0], setup.run.array.telescopes[0]
+
+
+def test_a_prompt_flash_is_measured_in_photoelectrons(camera):
+    kind, telescope = camera
+    rng = np.random.default_rng(1)
+    readout = readout_for(kind, telescope, kind.simulation.night_sky, rng)
+    pixel = np.repeat(np.arange(100, dtype=np.int32), 200)
+    time = rng.normal(50, 0.3, len(pixel)).astype(np.float32)
+    charge, _ = readout.read(pixel, time, np.ones(len(pixel)), 50.0, np.ones(kind.n_pixels, np.float32), rng)
+    assert charge[:100].mean() == pytest.approx(200, rel=0.03)
+    assert charge[100:].mean() == pytest.approx(readout.mean, abs=0.15)
+
+
+def test_the_night_sky_is_recovered_from_the_pedestals_width(camera):
+    kind, telescope = camera
+    rng = np.random.default_rng(2)
+    width = readout_for(kind, telescope, 400.0, rng).width
+    assert night_sky_for(kind, telescope, width, rng) == pytest.approx(400, rel=0.12)
+
+
+def test_the_extractor_is_the_plain_one(camera):
+    near = neighbours(camera[1])
+    samples = np.random.default_rng(3).integers(-500, 1000, (len(near) + 1, 20)).astype(np.float32)
+    samples[-1] = 0
+    charge, _ = extract(samples, guide_table(near), 7, 3)
+    peaks = 19 - samples[near].sum(axis=1)[:, ::-1].argmax(axis=1)
+    np.testing.assert_allclose(charge, [samples[i, max(p - 3, 0) : p + 4].sum() for i, p in enumerate(peaks)])
+
+
+def test_the_hottest_patch_is_the_plain_one(camera):
+    members, rng = patches(camera[1], 19), np.random.default_rng(4)
+    values = np.append(rng.random(len(members)) * (rng.random(len(members)) < 0.1), 0)
+    assert hottest_patch(values, members)[1] == pytest.approx(values[members].sum(axis=1).max())
+
+
+def test_a_majority_needs_its_pixels_in_one_patch(camera):
+    telescope, rng = camera[1], np.random.default_rng(5)
+    trigger, members = Trigger(5.3, 37, pixels=3), patches(telescope, 37)
+    charge = np.zeros(telescope.n_pixels)
+    charge[members[np.hypot(telescope.fov_lon, telescope.fov_lat).argmin(), :2]] = 6
+    charge[telescope.fov_lon.argmax()] = 100
+    assert not majority_fires(trigger, charge, members, rng)
+    assert majority_fires(replace(trigger, pixels=2), charge, members, rng)
+
+
+def test_a_threshold_is_read_from_the_faintest_images(camera):
+    telescope, rng = camera[1], np.random.default_rng(6)
+    patch = patches(telescope, 7)[np.hypot(telescope.fov_lon, telescope.fov_lat).argmin()]
+    images = np.zeros((500, telescope.n_pixels))
+    images[:, patch] = 70 / 7 / rng.random((500, 1))
+    estimate = estimate_trigger(telescope, images, 1.0)
+    assert estimate.trigger.threshold == pytest.approx(70, rel=0.15)
+    assert 100 < estimate.safe_amplitude < 200
+    assert estimate_trigger(telescope, images[:10], 1.0) is None
