@@ -65,10 +65,17 @@ def reconstruct(
     return Outcomes(reconstruct(config, paths(runs), _plain(options), efficiency(optical_efficiency)))
 
 
-def select(config: ConfigLike, recos: Files, options: BatchOptions | None = None) -> Outcomes:
-    """Write `<stem>.selected.root` into the config's output folder for each reco file that has none up to date."""
+def select(config: ConfigLike, recos: Files, options: BatchOptions | None = None, dl2: bool = False) -> Outcomes:
+    """Write `<stem>.selected.root` into the config's output folder for each reco file that has none up to date.
+
+    With `dl2`, also `<stem>.dl2.h5` for ctapipe. Of those, only failures are among the outcomes.
+    """
+    from modelcli.pipeline.dl2 import select_with_dl2
     from modelcli.pipeline.select import select
 
+    if dl2:
+        selected, tables = select_with_dl2(load.as_config(config), paths(recos), _plain(options))
+        return Outcomes([*selected, *(outcome for outcome in tables if outcome.error)])
     return Outcomes(select(config, paths(recos), _plain(options)))
 
 

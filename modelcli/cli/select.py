@@ -18,21 +18,28 @@ _MOST_COLUMNS = 5  # more files than this are shown as their sum alone
 
 @click.command("select", epilog=options.example("modelana select out/*.reco.root --config faint.yaml --out out/faint"))
 @click.argument("recos", nargs=-1, required=True, type=options.FILE)
+@click.option("--dl2", is_flag=True, help="Also write <stem>.dl2.h5: ctapipe's DL2 tables, with the cuts as flags.")
 @options.out
 @options.batch
 @options.common
-def command(recos: tuple[Path, ...], config: "Config", batch: "BatchOptions") -> None:
+def command(recos: tuple[Path, ...], config: "Config", batch: "BatchOptions", dl2: bool) -> None:
     """Apply the config's cuts to the RECOS, write <stem>.selected.root for each, and print the cut flow.
 
     The events that fail only the cut on theta2 are kept and flagged, since background regions need them.
+    Files that were selected with other cuts are replaced; to keep both, give each config its own --out.
     """
     from modelcli.pipeline.select import read_cut_flow, select
 
-    outcomes = select(config, recos, batch)
+    if dl2:
+        from modelcli.pipeline.dl2 import select_with_dl2
+
+        outcomes, tables = select_with_dl2(config, recos, batch)
+    else:
+        outcomes, tables = select(config, recos, batch), []
     outputs = [outcome.output for outcome in outcomes if outcome.output]
     if outputs and not options.is_quiet():
         options.say(_flow_table({path.name.removesuffix(".selected.root"): read_cut_flow(path) for path in outputs}))
-    options.finish(outcomes)
+    options.finish([*outcomes, *tables])
 
 
 def _flow_table(flows: Mapping[str, Mapping[str, int]]) -> str:

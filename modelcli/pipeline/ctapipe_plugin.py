@@ -14,7 +14,7 @@ from modelcli.errors import InputError
 from modelcli.instrument.events import RunHeader
 from modelcli.instrument.matching import match_types
 from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
-from modelcli.instrument.sphere import RADIUS_68
+from modelcli.io.ctapipe.dl2_columns import CONTAINERS, group_name, stereo_fields
 from modelcli.io.ctapipe.source_events import array_from_subarray, dl1_images, make_batch, reduce_event
 from modelcli.io.header import UNCALIBRATED
 from modelcli.io.run_base import with_efficiency
@@ -89,33 +89,14 @@ class ModelReconstructor(Reconstructor):
 
     def _store(self, event: Any, tel_ids: list[int], fitted: dict[str, np.ndarray]) -> None:
         name = type(self).__name__
-        row = {key: values[0] for key, values in fitted.items() if not key.startswith("tel_")}
-        is_valid = bool(row["status"] == Status.GOOD)
-        common = {"prefix": name, "is_valid": is_valid, "telescopes": tel_ids if is_valid else []}
-        goodness = float(row["shower_goodness"])
-        alt_error, sideways_error, x_error, y_error = np.sqrt(np.diag(row["covariance"])[:4]).tolist()
-        event.dl2.stereo.geometry[name] = containers.ReconstructedGeometryContainer(
-            alt=float(row["alt"]) * u.deg,
-            az=float(row["az"]) * u.deg,
-            alt_uncert=alt_error * u.deg,
-            az_uncert=sideways_error * u.deg / np.cos(np.radians(float(row["alt"]))),
-            ang_distance_uncert=RADIUS_68 * float(row["direction_error"]) * u.deg,
-            core_x=float(row["core_x"]) * u.m,
-            core_y=float(row["core_y"]) * u.m,
-            core_uncert_x=x_error * u.m,
-            core_uncert_y=y_error * u.m,
-            average_intensity=float(fitted["tel_amplitude"].mean()) if is_valid else np.nan,
-            goodness_of_fit=goodness,
-            **common,
-        )
-        energy = float(row["energy"]) * u.TeV
-        event.dl2.stereo.energy[name] = containers.ReconstructedEnergyContainer(
-            energy=energy, energy_uncert=energy * float(row["log_energy_error"]), goodness_of_fit=goodness, **common
-        )
-        gammaness = float(row["gammaness"])
-        event.dl2.stereo.classification[name] = containers.ParticleClassificationContainer(
-            prediction=gammaness, goodness_of_fit=goodness, **common | {"is_valid": bool(np.isfinite(gammaness))}
-        )
+        found = stereo_fields(fitted | {"n_images": np.array([len(tel_ids)])})
+        for group, fields in found.items():
+            row = {key: values[0] for key, values in fields.items()}
+            telescopes = tel_ids if found["geometry"]["is_valid"][0] else []
+            container = CONTAINERS[group](
+                prefix=name, telescopes=telescopes, **row | {"is_valid": bool(row["is_valid"])}
+            )
+            getattr(event.dl2.stereo, group_name(group))[name] = container
         for tel_id, impact in zip(tel_ids, fitted["tel_impact"], strict=True):
             event.dl2.tel[tel_id].impact[name] = containers.TelescopeImpactParameterContainer(
                 distance=float(impact) * u.m, prefix=f"{name}_tel_impact"

@@ -1,9 +1,12 @@
 """Apply the gamma-ray cuts to reco files, and write a selected file for each."""
 
 import dataclasses
+import json
+import logging
 import math
+import shlex
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +17,7 @@ from modelcli.config.schema import Config, Cuts, as_plain
 from modelcli.errors import InputError
 from modelcli.instrument.sphere import separation
 from modelcli.instrument.throws import shape_notes
-from modelcli.io.header import Header
+from modelcli.io.header import Header, digest
 from modelcli.io.root.results import Columns, Results, open_results, take, write_results
 from modelcli.io.summary import RunSummary
 from modelcli.pipeline.batch.runner import run_files
@@ -22,9 +25,10 @@ from modelcli.pipeline.batch.stage import BatchOptions, FileStage, Outcome, Path
 from modelcli.reco.cuts import Selection, apply_cuts, at_energy, describe
 from modelcli.status import Status
 
+log = logging.getLogger(__name__)
 NO_TARGET = "the run has neither a target nor a simulated source, so theta2 is NaN"
 
-_BATCH_EVENTS = 50_000
+BATCH_EVENTS = 50_000
 _POINTING = ("obs_id", "pointing_alt", "pointing_az")
 # Well-imaged events, whatever the other cuts say: the template background, and the distributions before the cuts.
 _CANDIDATE_COLUMNS = (
@@ -45,7 +49,31 @@ def select(config: Config | PathLike, recos: Paths, options: BatchOptions | None
     config = as_config(config)
     process = partial(select_file, config.cuts, config_name=config.name)
     stage = FileStage("selected", ".selected.root", {"cuts": as_plain(config.cuts)}, process)
-    return run_files(stage, recos, Path(config.out), options or BatchOptions())
+    outcomes = run_files(stage, recos, Path(config.out), options or BatchOptions())
+    _warn_of_replaced(outcomes, config)
+    return outcomes
+
+
+def _warn_of_replaced(outcomes: Sequence[Outcome], config: Config) -> None:
+    """A cut that a file does not record was not known to its release, and had its default."""
+    cuts, usual = as_plain(config.cuts), as_plain(Cuts())
+    changes = [
+        [
+            (name, old)
+            for name, old in (usual | outcome.replaced["cuts"]).items()
+            if digest(old) != digest(cuts.get(name))
+        ]
+        for outcome in outcomes
+        if outcome.replaced
+    ]
+    if changes := [each for each in changes if each]:
+        name, old = changes[0][0]
+        apart = shlex.quote(str(Path(config.out) / Path(config.name or "other").stem))
+        log.warning(
+            "replaced %d file(s) in %s that were selected with other cuts (%s was %s); to keep both, give each config "
+            "its own folder, as in --out %s",
+            *(len(changes), config.out, name, json.dumps(old), apart),
+        )
 
 
 def read_cut_flow(selected: Path) -> dict[str, int]:
@@ -70,14 +98,11 @@ def select_file(cuts: Cuts, source: Path, target: Path, header: Header, config_n
         flow: Counter[str] = Counter()
         with write_results(target, header, reco.run) as writer:
             # The covariance is half of a reco file's bytes, and no later stage needs it.
-            for columns in reco.batches([name for name in reco.columns() if name != "covariance"], _BATCH_EVENTS):
+            for columns in reco.batches([name for name in reco.columns() if name != "covariance"], BATCH_EVENTS):
                 selection = apply_to(reco, cuts, columns)
                 events = take(columns, selection.selected)
-                theta2 = theta2_to(events, origin)
-                passes = np.full(len(theta2), True)
-                if cuts.max_theta2 is not None:
-                    passes = theta2 <= at_energy(cuts.max_theta2, events["energy"])
-                writer.append(events | {"theta2": theta2, "passes_theta2": passes})
+                events |= theta2_columns(events, cuts, origin)
+                writer.append(events)
 
                 flags = {"selected": selection.selected, "hadron_like": selection.hadron_like}
                 writer.append(take(_subset(columns, _CANDIDATE_COLUMNS) | flags, selection.well_imaged), "candidates")
@@ -87,7 +112,7 @@ def select_file(cuts: Cuts, source: Path, target: Path, header: Header, config_n
                 flow.update(selection.flow)
                 if origin and cuts.max_theta2 is not None:
                     unit = "" if isinstance(cuts.max_theta2, tuple) else " deg2"
-                    flow[f"theta2 <= {describe(cuts.max_theta2)}{unit}"] += int(passes.sum())
+                    flow[f"theta2 <= {describe(cuts.max_theta2)}{unit}"] += int(events["passes_theta2"].sum())
             writer.cut_flow = list(flow.items())
             writer.extra = reco.extra | {"cuts_config": config_name}
     fatal = next((name for name in selection.flow if not flow[name]), None)
@@ -112,6 +137,13 @@ def theta2_to(events: Columns, origin: Origin | None) -> np.ndarray:
         return np.full(len(events["status"]), np.nan)
     lon, lat, *position = origin
     return separation(events[lon], events[lat], *position) ** 2
+
+
+def theta2_columns(events: Columns, cuts: Cuts, origin: Origin | None) -> Columns:
+    theta2 = theta2_to(events, origin)
+    if cuts.max_theta2 is None:
+        return {"theta2": theta2, "passes_theta2": np.full(len(theta2), True)}
+    return {"theta2": theta2, "passes_theta2": theta2 <= at_energy(cuts.max_theta2, events["energy"])}
 
 
 def _subset(columns: Columns, names: Iterable[str]) -> Columns:

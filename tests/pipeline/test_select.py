@@ -81,7 +81,7 @@ def standard_cuts_by_hand(event):
 
 @pytest.mark.parametrize("batch_size", [50_000, 77])
 def test_the_three_trees_hold_the_right_events(tmp_path, monkeypatch, batch_size):
-    monkeypatch.setattr(stage, "_BATCH_EVENTS", batch_size)
+    monkeypatch.setattr(stage, "BATCH_EVENTS", batch_size)
     reco = write_reco(tmp_path / "run.reco.root", random_events(400))
     given = read(reco)
     shape, passes = np.transpose([standard_cuts_by_hand({k: v[i] for k, v in given.items()}) for i in range(400)])
@@ -131,6 +131,16 @@ def test_only_a_changed_cut_selects_again(tmp_path):
     reco = write_reco(tmp_path / "run.reco.root", random_events(50))
     states = [run_select(reco).state, run_select(reco).state, run_select(reco, max_theta2=0.02).state]
     assert states == [State.DONE, State.UP_TO_DATE, State.DONE]
+
+
+def test_replacing_files_of_other_cuts_is_said(tmp_path, caplog):
+    reco = write_reco(tmp_path / "run.reco.root", random_events(50))
+    run_select(reco)
+    run_select(write_reco(reco, random_events(60)))
+    assert "replaced" not in caplog.text
+    run_select(reco, max_theta2=0.02)
+    assert "replaced 1 file(s)" in caplog.text
+    assert "(max_theta2 was 0.01); to keep both" in caplog.text
 
 
 def test_the_command_prints_the_flow_and_lets_a_bad_file_fail_alone(tmp_path):

@@ -3,8 +3,9 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from modelcli.errors import InputError
 from modelcli.io.header import Header
@@ -32,6 +33,7 @@ class Namer:
         self._stage = stage
         self._out = out
         self._force = force
+        self.earlier: dict[Path, Mapping[str, Any]] = {}  # by input, the settings of the output that it had
         self._inputs = {_identity(source) for source in sources} - {None}
 
     def plain(self, source: Path) -> Path:
@@ -52,13 +54,14 @@ class Namer:
             if _identity(output) in self._inputs:
                 continue
             try:
-                header = read_header(output)
+                header = (self._stage.read_header or read_header)(output)
             except InputError:
                 # A damaged file is ours to replace only if its name says so: `run.root` may be someone's data.
                 if output.name.endswith(f".{self._stage.kind}.root"):
                     return output, False
                 continue
             if (current := self._judge(header, source)) is not None:
+                self.earlier[source] = header.settings
                 return output, current and not self._force
         raise InputError(f"{source}: its output would overwrite {tagged}; choose another folder with --out")
 

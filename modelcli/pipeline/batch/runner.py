@@ -173,8 +173,9 @@ class _Batch:
             log.warning("%s: %s belongs to another input; using %s", job.source, plain, job.claim.path.name)
         for warning in value or ():
             log.warning("%s: %s", job.source, warning)
+        earlier = self.namer.earlier.get(job.source)
         log.info("%s: wrote %s", job.source, job.claim.path)
-        self.outcomes[job.source] = Outcome(job.source, State.DONE, job.claim.path)
+        self.outcomes[job.source] = Outcome(job.source, State.DONE, job.claim.path, replaced=earlier)
 
     def _skip(self, outcome: Outcome) -> None:
         self.outcomes[outcome.source] = outcome

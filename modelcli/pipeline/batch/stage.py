@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,7 @@ class FileStage:
     settings: Mapping[str, Any]
     process: Callable[[Path, Path, Header], Sequence[str] | None]
     splitter: Splitter | None = None
+    read_header: Callable[[Path], Header] | None = None  # for outputs that are not ROOT files
 
 
 @dataclass(frozen=True)
@@ -63,3 +64,4 @@ class Outcome:
     state: State
     output: Path | None = None
     error: str = ""
+    replaced: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)  # the last output's settings

@@ -1,0 +1,19 @@
+"""Our header in a DL2 file."""
+
+from pathlib import Path
+
+import h5py
+
+from modelcli.errors import InputError
+from modelcli.io.header import Header
+
+HEADER_ARRAY = "modelana"  # at the root, as bytes of JSON
+
+
+def read_dl2_header(path: Path) -> Header:
+    try:
+        with h5py.File(path, "r") as file:
+            text = file[HEADER_ARRAY][()].tobytes().decode()
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: is not a DL2 file that modelana wrote") from error
+    return Header.from_json(text, path)
