@@ -12,6 +12,7 @@ import click
 import numpy as np
 from score import BINS, half_range
 
+from modelcli.errors import InputError, NotPrepared
 from modelcli.io.open_run import open_run
 from modelcli.pipeline.work_folder import load_model
 from modelcli.reco.fit.workspace import LOG_ENERGY
@@ -43,7 +44,20 @@ def figures(model: Model, samples: list[Sample]) -> str:
 @click.option("--work", type=click.Path(path_type=Path))
 @click.option("--paper-work", type=click.Path(path_type=Path))
 def main(sim: Path, work: Path | None, paper_work: Path | None) -> None:
-    ours, paper = load_model("std.yaml", work), load_model("paper.yaml", paper_work)
+    try:
+        tabulate(sim, loaded("std.yaml", work), loaded("paper.yaml", paper_work))
+    except InputError as error:
+        raise click.ClickException(str(error)) from None
+
+
+def loaded(config: str, work: Path | None) -> Model:
+    try:
+        return load_model(config, work)
+    except NotPrepared as error:
+        raise InputError(f"{error} --config {config}") from None
+
+
+def tabulate(sim: Path, ours: Model, paper: Model) -> None:
     throughput = {"throughput": ours.likelihood["throughput"]}
     steps = {
         "As printed": paper,

@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 import numpy as np
 
+from modelcli.errors import InputError
 from modelcli.io.open_run import open_run
 from modelcli.pipeline.work_folder import load_model
 from modelcli.reco.fit.event import start_at
@@ -48,9 +49,12 @@ def shortfalls(model: Model, sample: Sample) -> list[float]:
 @click.option("--config", default="std.yaml")
 @click.option("--work", type=click.Path(path_type=Path))
 def main(sim: Path, config: str, work: Path | None) -> None:
-    model = load_model(config, work)
-    with open_run(sim) as run:
-        gaps = np.concatenate([shortfalls(model, sample) for sample in load_samples([run])])
+    try:
+        model = load_model(config, work)
+        with open_run(sim) as run:
+            gaps = np.concatenate([shortfalls(model, sample) for sample in load_samples([run])])
+    except InputError as error:
+        raise click.ClickException(str(error)) from None
     for margin in (0.5, 1, 4):
         lower, higher = np.mean(gaps > margin), np.mean(gaps < -margin)
         click.echo(f"by more than {margin:g}: lower in {lower:.1%}, higher in {higher:.1%} of {len(gaps)} gamma rays")

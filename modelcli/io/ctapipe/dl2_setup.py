@@ -83,7 +83,7 @@ def write_setup(
         metadata.write_to_hdf5(_reference(run, subarray.name, list(pointings)).to_dict(), writer.h5file)
 
 
-class _ObsId(containers.Container):  # type: ignore[misc]
+class _ObsId(containers.Container):
     obs_id = containers.obs_id_field()
 
 
