@@ -30,10 +30,11 @@ intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 def _compiled(function: Function, **options: Any) -> Function:
     options |= {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**options)(function)
-    if hasattr(dispatcher, "get_call_template"):  # not under NUMBA_DISABLE_JIT
-        # numba would compile a kernel and all below it anew for each constant that it is called with.
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, kws: template([numba.types.unliteral(a) for a in args], kws)
+    # numba would compile a kernel and all below it anew for each constant that it is called with. Without this
+    # method, as under NUMBA_DISABLE_JIT or in a later numba, compiling only takes longer.
+    if template := getattr(dispatcher, "get_call_template", None):
+        plain = numba.types.unliteral
+        dispatcher.get_call_template = lambda args, *more, **named: template(list(map(plain, args)), *more, **named)
     return cast(Function, dispatcher)
 
 
@@ -50,6 +51,11 @@ def hot(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small function into its callers, so that the loops that call it are vectorised."""
     return _compiled(function, forceinline=True, _nrt=False)
+
+
+def shared(function: Function) -> Function:
+    """A formula that NumPy code calls on arrays as it stands, and that kernels compile for single numbers."""
+    return cast(Function, numba.extending.register_jitable(error_model="numpy")(function))
 
 
 def announce_compiling(function: Any) -> None:

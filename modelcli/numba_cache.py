@@ -7,6 +7,7 @@ module changes. It also fails on a read-only install with no HOME, and two first
 import contextlib
 import functools
 import hashlib
+import inspect
 import os
 import re
 from collections.abc import Iterator
@@ -21,6 +22,13 @@ _PREFIX = "modelana-kernels-"
 _IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 # These change the compiled code, but not the key under which numba stores it.
 _COMPILER_SWITCHES = ("NUMBA_BOUNDSCHECK", "NUMBA_OPT", "NUMBA_LOOP_VECTORIZE", "NUMBA_SLP_VECTORIZE")
+_PARAMETERS = {
+    "save": ["key", "data"],
+    "_data_name": ["number"],
+    "_save_data": ["name", "data"],
+    "_save_index": ["overloads"],
+    "_load_index": [],
+}
 
 
 @functools.cache
@@ -29,11 +37,23 @@ def prepare() -> Path:
     folder = cache_folder(_PREFIX + source_key(_PACKAGE), _chosen_folder())
     os.environ["NUMBA_CACHE_DIR"] = str(folder)
 
-    from numba.core import caching, config
+    # The rest leans on numba's inner workings. Should they change, its own ways stand: at worst it compiles again.
+    with contextlib.suppress(ImportError, AttributeError):
+        from numba.core import config
 
-    config.reload_config()
-    caching.IndexDataCacheFile.save = _save_entry  # type: ignore[method-assign]
+        config.reload_config()
+    with contextlib.suppress(ImportError, AttributeError):
+        from numba.core.caching import IndexDataCacheFile
+
+        if is_known(IndexDataCacheFile):
+            IndexDataCacheFile.save = _save_entry  # type: ignore[method-assign]
     return folder
+
+
+def is_known(index_file: type) -> bool:
+    """Whether numba's class of cache files has the methods that `_save_entry` was written for."""
+    methods = {name: getattr(index_file, name, None) for name in _PARAMETERS}
+    return all(callable(m) and list(inspect.signature(m).parameters)[1:] == _PARAMETERS[n] for n, m in methods.items())
 
 
 def source_key(package: Path) -> str:

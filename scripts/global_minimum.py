@@ -10,11 +10,11 @@ from pathlib import Path
 
 import click
 import numpy as np
+from modelcli.reco.fit.event import start_at
 
 from modelcli.errors import InputError
 from modelcli.io.open_run import open_run
 from modelcli.pipeline.work_folder import load_model
-from modelcli.reco.fit.event import start_at
 from modelcli.reco.fit.load_images import load_images
 from modelcli.reco.fit.objective import evaluate
 from modelcli.reco.fit.workspace import NOW, workspace_for

@@ -47,6 +47,7 @@ def check_templates(settings: TemplateSettings) -> None:
 def check_fit(settings: FitSettings) -> None:
     require_between("fit.max_iterations", settings.max_iterations, 1, 10_000)
     require_positive("fit.tolerance", settings.tolerance)
+    require_between("fit.min_telescopes", settings.min_telescopes, 1, 1000)
 
 
 def _check_axis(name: str, axis: Span | tuple[float, ...], low: float, high: float, fewest: int = 2) -> int:

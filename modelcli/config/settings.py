@@ -44,3 +44,6 @@ class FitSettings:
 
     max_iterations: int = 60  # in each stage of the fit
     tolerance: float = 0.2  # the fit has converged when a step is expected to gain less than this in -2 ln L
+    min_telescopes: int = 2  # images that an event needs; a run with one working telescope needs one
+    use_times: bool = True  # use the pulse times, where a run has them
+    early_end: bool = False  # give up events that no cut could keep; faster, but of no use for a background map

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from modelcli.instrument.array import Array
 
 GAMMA, ELECTRON, PROTON = 22, 11, 2212  # PDG codes, as in `true_particle`
+OWN_SIMULATOR = "modelana"  # how `Simulation.simulator` begins in the runs of `simulate`
 
 
 @dataclass(frozen=True, eq=False)

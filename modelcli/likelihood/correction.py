@@ -11,6 +11,7 @@ import numpy as np
 
 from modelcli.kernel import clamp, f32, kernel
 from modelcli.likelihood.network import Network, constant_network
+from modelcli.likelihood.ranges import Ranges, energy_input, impact_input, pool_input
 from modelcli.likelihood.student import squash
 from modelcli.templates.bank import N_NODES, Templates
 from modelcli.templates.grid import LOG_STEP, image_nodes
@@ -31,10 +32,10 @@ def place_inputs(along: np.ndarray, across: np.ndarray, cos_zenith: Any) -> list
     return [3 * _bounded(along) - 1, 4 * _bounded(np.abs(across) / (0.3 * cos_zenith)) - 2]
 
 
-def shower_inputs(log_energy: np.ndarray, depth: np.ndarray, impact: np.ndarray) -> list[np.ndarray]:
-    """Its other inputs, each held within the range that simulations cover. `impact` is in m × cos(zenith)."""
-    far, past_pool = np.minimum(impact, 500) / 120 - 1.3, 2 * _bounded((impact - 125) / 40)
-    return [far, past_pool, np.clip(log_energy, -3, 3) / 2, np.clip(depth, -1, 6) / 2 - 0.8]
+def shower_inputs(ranges: Ranges, log_energy: np.ndarray, depth: np.ndarray, impact: np.ndarray) -> list[np.ndarray]:
+    """Its other inputs. `impact` is in m × cos(zenith)."""
+    by_impact = [impact_input(ranges, impact), pool_input(ranges, impact)]
+    return [*by_impact, energy_input(ranges, log_energy), np.clip(depth, -1, 6) / 2 - 0.8]
 
 
 @kernel
@@ -50,16 +51,14 @@ def _add(values: np.ndarray, by_node: np.ndarray, by_template: np.ndarray, outpu
             values[t, n] = np.int16(clamp(values[t, n] + np.floor(total[n] + f32(0.5)), f32(-32767), f32(32767)))
 
 
-def correct_templates(templates: Templates, network: Network) -> None:
-    """Change the templates in place."""
-    along, across = (a.ravel() for a in np.meshgrid(*image_nodes(), indexing="ij"))
-    for side, log_cos in enumerate(templates.log_cos_zenith):
+def correct_templates(templates: Templates, networks: Network, ranges: Ranges) -> None:
+    """Change the templates in place. `networks` has one network for each type."""
+    for kind, side in np.ndindex(templates.values.shape[:2]):
+        hidden, output, log_cos = networks.hidden[kind], networks.output[kind], templates.log_cos_zenith[side]
+        along, across = (a.ravel() for a in np.meshgrid(*image_nodes(templates.along_last[kind]), indexing="ij"))
         log_energy = templates.log_energy - templates.energy_power * log_cos
         cells = (a.ravel() for a in np.meshgrid(log_energy, templates.depth, templates.impact, indexing="ij"))
-        by_node = network.hidden[:, :N_PLACE_INPUTS] @ np.array(place_inputs(along, across, np.exp(log_cos)))
-        by_template = (
-            np.transpose(shower_inputs(*cells)) @ network.hidden[:, N_PLACE_INPUTS:-1].T + network.hidden[:, -1]
-        )
-        parts = [np.ascontiguousarray(a, np.float32) for a in (by_node, by_template, network.output[0] / LOG_STEP)]
-        for values in templates.values[:, side]:
-            _add(values.reshape(-1, N_NODES), *parts)
+        by_node = hidden[:, :N_PLACE_INPUTS] @ np.array(place_inputs(along, across, np.exp(log_cos)))
+        by_template = np.transpose(shower_inputs(ranges, *cells)) @ hidden[:, N_PLACE_INPUTS:-1].T + hidden[:, -1]
+        parts = [np.ascontiguousarray(a, np.float32) for a in (by_node, by_template, output[0] / LOG_STEP)]
+        _add(templates.values[kind, side].reshape(-1, N_NODES), *parts)

@@ -1,6 +1,6 @@
 """A network of one hidden layer, as plain arrays."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,12 @@ def constant_network(n_inputs: int, n_hidden: int, outputs: tuple[float, ...]) -
     return Network(hidden.astype(np.float32), output.astype(np.float32))
 
 
-def forward(network: Network, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The outputs and the hidden layer, for inputs shaped (input, sample)."""
+def for_types(network: Network, n_types: int) -> Network:
+    """The same network for each type of telescope, stacked on a first axis."""
+    return Network(*(np.repeat(weights[None], n_types, axis=0) for weights in network))
+
+
+def forward(network: Network, inputs: Any) -> Any:
+    """The outputs, for inputs shaped (input, sample). It takes the arrays of NumPy and of JAX."""
     hidden = network.hidden[:, :-1] @ inputs + network.hidden[:, -1:]
-    hidden /= 1 + np.abs(hidden)
-    return network.output[:, :-1] @ hidden + network.output[:, -1:], hidden
+    return network.output[:, :-1] @ (hidden / (1 + abs(hidden))) + network.output[:, -1:]

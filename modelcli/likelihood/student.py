@@ -64,10 +64,9 @@ def squash(x: Any) -> Any:
 
 
 @hot
-def describe_places(block: np.ndarray, count: int, impact: float, log_energy: float, cos_zenith: float) -> None:
-    """The network's inputs, each bounded and of order one. `impact` is in metres, times cos(zenith)."""
-    narrowing = f32(1 / (0.3 * cos_zenith))
-    far, bright = f32(min(impact, 500.0) / 120 - 1.3), f32(clamp(log_energy, -3.0, 3.0) / 2)
+def describe_places(block: np.ndarray, count: int, impact: float, energy: float, cos_zenith: float) -> None:
+    """Fill the INPUT rows, each bounded and of order one. `impact` and `energy` are the inputs of ranges.py."""
+    narrowing, far, bright = f32(1 / (0.3 * cos_zenith)), f32(impact), f32(energy)
     for i in range(count):
         block[INPUT + i] = f32(0.4) * fast_log(clamp(block[MU + i], f32(0), f32(2000)) + f32(0.2)) - f32(0.4)
         block[INPUT + ROW + i] = f32(2) * squash(f32(1.5) * block[DEPTH_SLOPE + i])
@@ -98,6 +97,15 @@ def run_network(block: np.ndarray, count: int, network: Network) -> None:
             block[OUTPUT + ROW + i] += b * hidden
             block[OUTPUT + 2 * ROW + i] += c * hidden
             block[OUTPUT + 3 * ROW + i] += d * hidden
+
+
+@hot
+def repeat_first_output(block: np.ndarray, count: int) -> None:
+    """Give all pixels the OUTPUT of the first."""
+    for row in range(N_OUTPUTS):
+        first = block[OUTPUT + row * ROW]
+        for i in range(count):
+            block[OUTPUT + row * ROW + i] = first
 
 
 @hot

@@ -40,22 +40,34 @@ def calib_goodness(
     sims: Paths = (),
     options: BatchOptions | None = None,
     optical_efficiency: float | None = None,
+    background: Paths = (),
 ) -> Path:
-    """Calibrate the goodness of fit. With simulated runs, also its scaling and the classifier."""
-    return _calibrate("goodness", as_config(config), sims, options or BatchOptions(), optical_efficiency)
+    """Calibrate the goodness of fit. With simulated runs, also its scaling and the classifier.
+
+    The classifier takes its hadrons from `sims`, and from the observations in `background`.
+    """
+    return _calibrate("goodness", as_config(config), sims, options or BatchOptions(), optical_efficiency, background)
+
+
+def _in_order(given: Paths) -> list[Path]:
+    """Sorted, so that the order on the command line changes nothing."""
+    return sorted({Path(os.path.realpath(path)) for path in distinct(given)}, key=lambda path: (path.name, path))
 
 
 def _calibrate(
-    kind: Calibration, config: Config, given: Paths, options: BatchOptions, efficiency: float | None
+    kind: Calibration, config: Config, given: Paths, options: BatchOptions, efficiency: float | None, nights: Paths = ()
 ) -> Path:
-    # Sorted, so that the order on the command line changes nothing.
-    sims = sorted({Path(os.path.realpath(sim)) for sim in distinct(given)}, key=lambda sim: (sim.name, sim))
+    simulated, observed = _in_order(given), _in_order(nights)
+    if observed and not simulated:
+        raise InputError(f"{observed[0]}: a background is of use only beside gamma rays; give simulated runs too")
+    sims = simulated + observed
     space = WorkFolder(config)
     model = space.model(("likelihood",) if kind == "goodness" else ())
     path = space.calibration_path(kind)
     settings = space.calibration_recipe(kind)
     if sims:
         settings |= {"fit": as_plain(config.fit), "optical_efficiency": efficiency}
+        settings |= {"n_background": len(observed)} if observed else {}
     else:
         settings["shipped"] = tables_digest(space.shipped(kind))
     files.sweep(space.folder)
@@ -64,10 +76,11 @@ def _calibrate(
             stack.enter_context(files.claim(path.with_suffix(".running")))
             # Another job may have made it while this one waited.
             if options.force or not _is_kept(space, kind, settings, sims, force=False):
-                runs = [_checked(stack.enter_context(open_run(sim, efficiency)), space) for sim in sims]
-                sources = tuple(map(Source.of, sims))
+                runs = [_checked(stack.enter_context(open_run(sim, efficiency)), space) for sim in simulated]
+                background = [_checked(stack.enter_context(open_run(run)), space, False) for run in observed]
+                sources, extra = tuple(map(Source.of, sims)), {"background": background} if background else {}
                 with status_line(f"calib-{kind}", options.progress) as report:
-                    tables = _method(kind)(model, runs, space.shipped(kind), report)
+                    tables = _method(kind)(model, runs, space.shipped(kind), report, **extra)
                 if not sims and not space.shipped_suits_templates:
                     tables["calibrated"] = np.array(0)
                 notes = () if is_calibrated(tables) else (UNCALIBRATED,)
@@ -111,10 +124,10 @@ def _is_kept(space: WorkFolder, kind: Calibration, settings: dict[str, Any], sim
     return True
 
 
-def _checked(run: Run, space: WorkFolder) -> Run:
+def _checked(run: Run, space: WorkFolder, needs_truth: bool = True) -> Run:
     check_run(run, space.instrument)
     first = next(iter(run.batches(1, 0, 1)), None)
-    if first is not None and "true_energy" not in first.truth:
+    if needs_truth and first is not None and "true_energy" not in first.truth:
         raise InputError(f"{run.path}: holds no simulated truth; give simulated runs, or none")
     for note in run.header.notes:
         log.warning("%s: %s", run.path, note)

@@ -114,14 +114,12 @@ def _make_slab(config: Config, recipe: str, type_index: int, zenith_index: int, 
 
     space = _workspace(config, recipe)
     kind = space.instrument.types[type_index]
-    slab = compute_slab(space.instrument, kind, config.templates, zenith_index)
+    slab = compute_slab(space.instrument, kind, space.templates, space.grid(kind), zenith_index)
     write_tables(path, Header("slab", space.bank_settings(kind) | {"zenith_index": zenith_index}), {"slab": slab})
 
 
 def _assemble(space: WorkFolder, kind: TelescopeType) -> None:
-    from modelcli.templates.grid import Grid
-
-    grid = Grid.from_settings(space.config.templates)
+    grid = space.grid(kind)
     described_in = (
         () if space.config.instrument in BUILT_IN_INSTRUMENTS else (Source.of(Path(space.config.instrument)),)
     )

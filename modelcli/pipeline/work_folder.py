@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from modelcli.config.load import as_config
 from modelcli.config.schema import BUILT_IN_INSTRUMENTS, DEFAULT_INSTRUMENT, Config, as_plain
+from modelcli.config.settings import TemplateSettings
 from modelcli.errors import InputError, NotPrepared
 from modelcli.instrument.array import Array
 from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.instrument.events import Run
 from modelcli.instrument.from_array import resolve_instrument
-from modelcli.instrument.matching import fingerprint, match_types
-from modelcli.instrument.spec import BUILT_IN_FOLDER
+from modelcli.instrument.matching import fingerprint, match_types, most_alike
+from modelcli.instrument.spec import DATA_FOLDER
 from modelcli.io.header import Header, digest
 from modelcli.io.open_run import open_run
 from modelcli.io.root.bank_file import read_slab
@@ -29,6 +30,7 @@ from modelcli.pipeline.batch.stage import PathLike
 
 if TYPE_CHECKING:
     from modelcli.reco.model import Model
+    from modelcli.templates.grid import Grid
 
 Calibration = Literal["likelihood", "goodness"]
 
@@ -66,25 +68,48 @@ def is_calibrated(*calibrations: Tables) -> bool:
     return all(bool(tables["calibrated"].item()) for tables in calibrations)
 
 
+def _upgraded(kind: Calibration, header: Header, tables: Tables, n_types: int) -> Tables:
+    from modelcli.reco.version_1 import upgraded_goodness, upgraded_likelihood
+
+    if header.format_version > 1:
+        return tables
+    return upgraded_likelihood(tables, n_types) if kind == "likelihood" else upgraded_goodness(tables)
+
+
 class WorkFolder:
     """A config's view of its work folder. Each file is read once."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
         self.folder = Path(config.work)
-        self.instrument = self._resolve()
-        self._tables: dict[Calibration, Tables] = {}
+        self.instrument, self._as_version_1 = self._resolve()
+        self._calibrations: dict[Calibration, tuple[Header, Tables]] = {}
 
-    def _resolve(self) -> Instrument:
-        """The config's instrument, as it was understood when the folder's banks were made."""
-        read_array = functools.cache(_read_array)
-        if old := {
-            header.settings.get("instrument") for header in self._banks().values() if header.format_version == 1
-        }:
+    def _resolve(self) -> tuple[Instrument, bool]:
+        """The config's instrument, and whether the folder's banks for it are laid out as in version 1.
+
+        Such a folder goes on as it was made: with the instrument as it was understood then, and the config's own grid.
+        """
+        read_array, wanted = functools.cache(_read_array), digest(as_plain(self.config.templates))
+        banks = [header.settings for header in self._banks().values()]
+        if old := {s.get("instrument") for s in banks if "grid" not in s and digest(s.get("templates")) == wanted}:
             with contextlib.suppress(InputError):
                 if fingerprint(then := resolve_instrument(self.config.instrument, read_array, version_1=True)) in old:
-                    return then
-        return resolve_instrument(self.config.instrument, read_array)
+                    return then, True
+        return resolve_instrument(self.config.instrument, read_array), False
+
+    @cached_property
+    def templates(self) -> TemplateSettings:
+        """The config's, with the default grid made to suit the instrument."""
+        from modelcli.templates.adapt import adapted
+
+        return self.config.templates if self._as_version_1 else adapted(self.config.templates, self.instrument)
+
+    def grid(self, kind: TelescopeType) -> "Grid":
+        from modelcli.templates.adapt import along_last
+        from modelcli.templates.grid import VERSION_1_ALONG_LAST, Grid
+
+        return Grid.from_settings(self.templates, VERSION_1_ALONG_LAST if self._as_version_1 else along_last(kind))
 
     def _banks(self) -> dict[Path, Header]:
         """The headers of the banks in the folder that can be read."""
@@ -99,11 +124,16 @@ class WorkFolder:
         """All that the templates depend on."""
         from modelcli.templates.grid import MODEL_VERSION
 
-        return {
+        recipe: dict[str, Any] = {
             "instrument": fingerprint(self.instrument),
             "model_version": MODEL_VERSION,
             "templates": as_plain(self.config.templates),
         }
+        if not self._as_version_1:
+            ends = [self.grid(kind).along_last for kind in self.instrument.types]
+            nodes = {name: as_plain(getattr(self.templates, name)) for name in ("energy", "impact")}
+            recipe["grid"] = nodes | {"along_last": ends}
+        return recipe
 
     def bank_path(self, kind: TelescopeType) -> Path:
         names = [re.sub(r"[^a-z0-9+-]", "_", other.name.lower())[:60] for other in self.instrument.types]
@@ -127,6 +157,7 @@ class WorkFolder:
             "type": "was made for another type of telescope",
             "model_version": "is stale: it comes from another version of the shower model",
             "templates": "is stale: it was made with other `templates` settings, or for another --config",
+            "grid": "is stale: it was made on another grid",
         }
         for key, value in self.bank_settings(kind).items():
             if digest(header.settings.get(key)) != digest(value):
@@ -144,9 +175,15 @@ class WorkFolder:
         return self.folder / f"{kind}.{self.config.likelihood.model}.root"
 
     def shipped(self, kind: Calibration) -> Tables:
-        """What was learned from simulations of the built-in instrument."""
-        path = BUILT_IN_FOLDER / self.calibration_path(kind).name
-        return read_tables(path, kind)[1] if path.exists() else {}
+        """What was learned from simulations of the built-in instrument that is most like this one."""
+        from modelcli.reco.learned import lent_to
+
+        path = DATA_FOLDER / self.instrument.relative / self.calibration_path(kind).name
+        if not path.exists():
+            return {}
+        lender = load_instrument(self.instrument.relative).types
+        tables = _upgraded(kind, *read_tables(path, kind), len(lender))
+        return lent_to(tables, [most_alike(lender, own) for own in self.instrument.types])
 
     @property
     def shipped_suits_templates(self) -> bool:
@@ -171,7 +208,11 @@ class WorkFolder:
         return next((faults[key] for key in recipe if digest(header.settings.get(key)) != digest(recipe[key])), "")
 
     def calibration(self, kind: Calibration) -> Tables:
-        if kind not in self._tables:
+        """As it is stored."""
+        return self._read(kind)[1]
+
+    def _read(self, kind: Calibration) -> tuple[Header, Tables]:
+        if kind not in self._calibrations:
             path, command = self.calibration_path(kind), f"calib-{kind}"
             if not path.exists():
                 raise self._needs(command, f"{path}: is missing")
@@ -181,8 +222,8 @@ class WorkFolder:
                 raise self._needs(command, str(error).partition("; ")[0], "--force") from error
             if fault := self.staleness(kind, header):
                 raise self.stale(kind, header, fault)
-            self._tables[kind] = tables
-        return self._tables[kind]
+            self._calibrations[kind] = header, tables
+        return self._calibrations[kind]
 
     @cached_property
     def calibrated_azimuth(self) -> float | None:
@@ -214,14 +255,12 @@ class WorkFolder:
         """The model with these calibrations loaded."""
         from modelcli.reco.model import Model
         from modelcli.templates.bank import Bank
-        from modelcli.templates.grid import Grid
 
-        grid = Grid.from_settings(self.config.templates)
         banks = tuple(
-            Bank(grid, partial(read_slab, self.bank_path(kind).absolute(), self.bank_header(kind)))
+            Bank(self.grid(kind), partial(read_slab, self.bank_path(kind).absolute(), self.bank_header(kind)))
             for kind in self.instrument.types
         )
-        tables: dict[str, Any] = {kind: self.calibration(kind) for kind in calibrations}
+        tables: dict[str, Any] = {kind: _upgraded(kind, *self._read(kind), len(banks)) for kind in calibrations}
         return Model(self.instrument, banks, self.config.likelihood, self.config.fit, **tables)
 
     def model_recipe(self) -> dict[str, Any]:

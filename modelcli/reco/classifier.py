@@ -6,8 +6,9 @@ import numpy as np
 
 from modelcli.errors import InputError
 from modelcli.kernel import kernel
+from modelcli.reco.description import basis_pulls, misfits
 from modelcli.reco.goodness import Images, mean_goodness
-from modelcli.reco.refinement import N_BASIS, ODD
+from modelcli.reco.refinement import ODD
 
 
 class Trees(NamedTuple):
@@ -46,24 +47,19 @@ def classifier_inputs(images: Images, depth: np.ndarray, systems: np.ndarray | N
     simulated from one point and hadrons from everywhere, and a classifier would learn that.
     `systems` are those of reco/refinement.py, whose gradients say in which ways an image differs from its template.
     """
-    sums, halo = images.sums, images.normalised("halo_pull", "halo_pixels")
-    core, bright = (
-        images.normalised("core_deviation", "core_weight"),
-        images.normalised("bright_deviation", "bright_pixels"),
-    )
-    imbalance = (sums["amplitude"] - sums["model_amplitude"]) / (sums["model_amplitude"] + 30)
+    core, bright, halo, stray, imbalance = misfits(images)
     against = [mean_goodness(images, "shower"), mean_goodness(images, "background")]
     against += [images.mean(core + 1.4 * halo), images.mean(bright + 1.4 * halo)]
-    for values in (core, bright, halo, np.log1p(sums["excess"]), np.abs(imbalance)):
+    for values in (core, bright, halo, stray, np.abs(imbalance)):
         against += [images.mean(values), images.largest(values)]
     neutral = [
         depth,
         images.mean(images.log_amplitude),
         images.mean(images.records["impact"]),
-        np.minimum(images.count, 4),
+        images.multiplicity,
     ]
     if systems is not None:
-        pulls = systems[:, :, N_BASIS] / np.sqrt(np.einsum("ijj->ij", systems[:, :, :N_BASIS]) + 1e-3)
+        pulls = basis_pulls(systems)
         against += [images.mean(np.log1p((pulls[:, part] ** 2).sum(axis=1))) for part in (ODD, ~ODD)]
         neutral += list(images.mean(pulls[:, ~ODD]).T)
     return np.column_stack(against + neutral), np.repeat([-1, 0], [len(against), len(neutral)])

@@ -1,5 +1,6 @@
 """A model made ready for the telescopes of one run."""
 
+import dataclasses
 import time
 from functools import lru_cache
 
@@ -8,17 +9,20 @@ import numpy as np
 from modelcli.errors import InputError
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.matching import match_types
+from modelcli.instrument.scales import scales_of
 from modelcli.kernel import announce_compiling
-from modelcli.likelihood.correction import correct_templates, no_correction
+from modelcli.likelihood.correction import correct_templates
 from modelcli.likelihood.poisson import TABLE_SHAPES, PoissonTables
-from modelcli.likelihood.student import poisson_like_network, starting_network
-from modelcli.reco.fit.event import Limits
+from modelcli.likelihood.timing import geometric_timing
 from modelcli.reco.fit.loop import TIMED, Fits, Request, empty_fits, fit_events
 from modelcli.reco.fit.minimise import Controls
 from modelcli.reco.fit.objective import Objective
 from modelcli.reco.fit.packing import Events, pack_cameras, pack_events
+from modelcli.reco.fit.search import Effort
+from modelcli.reco.fit.verdict import Limits
 from modelcli.reco.fit.workspace import N_SHOWER, workspace_for
-from modelcli.reco.model import Model, from_tables, stored_like
+from modelcli.reco.learned import learned_of
+from modelcli.reco.model import Model, from_tables
 from modelcli.reco.pedestal_correction import PedestalTable, corrections_for
 from modelcli.reco.refinement import KEEP_ABOVE
 from modelcli.status import Status
@@ -29,6 +33,11 @@ FIELD_MARGIN = 2.0  # deg past a camera's furthest pixel
 # A weak pull on the depth (peak, and 1/σ below and above) keeps faint images from sliding along their axes.
 DEPTH_PRIOR, NO_PRIOR = (1.0, 0.5, 0.4), (0.0, 0.0, 0.0)
 PAPER_CORE_ROWS = 3
+ANY_NUMBER = 10_000  # of images
+EFFORT = Effort(60.0, ANY_NUMBER, 2, 3, 5.0, forgiving=True, hopeless_misfit=6.0, fatal_misfit=np.inf)
+# The paper's term takes a shower's fluctuations for evidence, so its minima lie far apart in value.
+PAPER_EFFORT = EFFORT._replace(seed_reach=3000.0, forgiving=False)
+FATAL_MISFIT = 6.0  # for `fit.early_end`
 
 
 def poisson_tables_of(model: Model) -> PoissonTables:
@@ -42,18 +51,40 @@ def poisson_tables_of(model: Model) -> PoissonTables:
 
 
 def objective_for(model: Model, templates: Templates) -> Objective:
-    if model.learned:
-        network = stored_like(starting_network(), "learned_density", model.likelihood) or starting_network()
-        return Objective(templates, True, poisson_tables_of(model), network, DEPTH_PRIOR)
-    return Objective(templates, False, poisson_tables_of(model), poisson_like_network(), NO_PRIOR)
+    """Without a learned term for them, the pulse times count only where one image has nothing better."""
+    learned, scales = learned_of(model), scales_of(model.instrument)
+    timed_up_to = (ANY_NUMBER if learned.timing else 1) if model.fit_settings.use_times else 0
+    return Objective(
+        templates=templates,
+        learned=model.learned,
+        poisson=poisson_tables_of(model),
+        networks=learned.density,
+        depth_prior=DEPTH_PRIOR if model.learned else NO_PRIOR,
+        scales=scales,
+        ranges=learned.ranges,
+        timing=learned.timing or geometric_timing(scales.pool_edge, len(model.banks)),
+        timed_up_to=timed_up_to,
+    )
 
 
 @lru_cache(maxsize=1)
 def _loaded(model: Model, low: int, high: int) -> Objective:
-    templates = load_templates(model.banks, (low, high))
-    if correction := stored_like(no_correction(), "learned_correction", model.likelihood):
-        correct_templates(templates, correction)
+    templates, learned = load_templates(model.banks, (low, high)), learned_of(model)
+    if learned.correction:
+        correct_templates(templates, learned.correction, learned.ranges)
     return objective_for(model, templates)
+
+
+def _min_images(model: Model, header: RunHeader) -> int:
+    """A run with one camera that works is a single telescope's, whatever its array."""
+    n_working = sum(not all(pedestal.broken.all() for pedestal in own) for own in header.pedestals)
+    return 1 if n_working == 1 else model.fit_settings.min_telescopes
+
+
+def _divergence(events: Events) -> float:
+    """How far any telescope looks from its array's pointing, in deg."""
+    cosines = events.turn[:, 2, 2]
+    return float(np.degrees(np.arccos(cosines[cosines > 0.5].min(initial=1.0))))
 
 
 class Fitter:
@@ -67,14 +98,21 @@ class Fitter:
             throughput[k] * t.optical_efficiency * (t.mirror_area * t.pixel_area) / (own.mirror_area * own.pixel_area)
             for t, k, own in zip(header.array.telescopes, kinds, (types[k] for k in kinds), strict=True)
         ]
-        self.cameras = pack_cameras(header.array, kinds, np.array(scales))
+        fading = [k for k, t in enumerate(types) if t.extractor != "gate" and "constant_offset" not in model.likelihood]
+        raised = header.array.site.height - model.instrument.site_height
+        self.cameras = pack_cameras(header.array, kinds, np.array(scales), raised, fading)
         zenith = model.banks[0].grid.zenith
         self.zenith_range = max(zenith[0] - ZENITH_MARGIN, 0.0), zenith[-1] + ZENITH_MARGIN
         field = float(np.hypot(self.cameras.x, self.cameras.y).max()) + FIELD_MARGIN
         highest, lowest = np.cos(np.radians(self.zenith_range)).tolist()
-        self.limits = Limits(lowest, highest, field)
+        self.limits = Limits(lowest, highest, field, _min_images(model, header))
+        self.effort = EFFORT if model.learned else PAPER_EFFORT
+        if model.fit_settings.early_end:
+            self.effort = self.effort._replace(fatal_misfit=FATAL_MISFIT)
 
     def pack(self, batch: EventBatch) -> Events:
+        if not self.model.fit_settings.use_times:
+            batch = dataclasses.replace(batch, peak_time=None)
         return pack_events(batch, self.cameras, self.header.pedestals)
 
     def objective(self, pair: np.ndarray) -> Objective:
@@ -97,7 +135,10 @@ class Fitter:
         )
         if keep_above is None:
             keep_above = KEEP_ABOVE if model.learned else np.inf
-        request = Request(controls, self.limits, starts, float(keep_above))
+        limits = self.limits._replace(max_offset=self.limits.max_offset + np.ceil(_divergence(events)).item())
+        request = Request(controls, self.effort, limits, starts, float(keep_above))
+        north, up = model.instrument.geomagnetic_field
+        fits.field[:] = north * events.axes[:, :2, 0] + up * events.axes[:, :2, 2]
         table = from_tables(PedestalTable, "pedestal", model.goodness)
         corrections = corrections_for(events, table, 0 if model.learned else PAPER_CORE_ROWS)
 

@@ -16,12 +16,12 @@ from modelcli.reco.fitted_showers import (
     calibrated_covariance,
     finish,
     gammaness,
-    group_error,
     scaled_goodness,
 )
 from modelcli.reco.fitter import Fitter
 from modelcli.reco.goodness import goodness, null_goodness
 from modelcli.reco.model import Model
+from modelcli.reco.posterior import group_error
 from modelcli.status import Status
 from modelcli.templates.block import MU, PIXEL, ROW
 
@@ -35,13 +35,16 @@ def _spread(values: np.ndarray, rows: np.ndarray, count: int, dtype: type = np.f
 
 def _image_columns(showers: Showers) -> dict[str, np.ndarray]:
     records, sums = showers.images.records, showers.images.sums
-    moved = np.repeat(showers.parameters - showers.maximum, showers.images.count, axis=0)
-    impact = records["impact"] + (records["chain"][:, IMPACT] * moved).sum(axis=1)
+    moved, scale = (showers.parameters - showers.maximum)[showers.images.owner], records["impact_scale"]
+    outward = records["chain"][:, 0, :2]
+    lever = (records["chain"][:, IMPACT, :2] * outward).sum(axis=1) / scale  # m/deg, from the telescope's height
+    to_axis = outward * (records["impact"] / scale)[:, None] + moved[:, 2:4] + lever[:, None] * moved[:, :2]
     moment = np.hypot(sums["amplitude_x"], sums["amplitude_y"])
     return {
         "tel_amplitude": sums["amplitude"],
         "tel_nominal_distance": moment / np.where(sums["amplitude"] > 0, sums["amplitude"], np.nan),
-        "tel_impact": np.abs(impact) / records["impact_scale"],
+        "tel_impact": np.hypot(*to_axis.T),
+        "tel_residual": sums["amplitude"] / np.where(sums["model_amplitude"] > 0, sums["model_amplitude"], np.nan) - 1,
     }
 
 

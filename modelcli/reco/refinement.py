@@ -7,13 +7,16 @@ likelihood's maximum then solves for the modes and the shower together: a genera
 and a weight for each pixel, are learned by training/learn_refinement.py.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from modelcli.kernel import f32, fast_exp, kernel
 from modelcli.likelihood.network import Network, constant_network
+from modelcli.likelihood.ranges import Ranges, energy_input, impact_input, pool_input
 from modelcli.likelihood.student import INPUT, N_HIDDEN, N_INPUTS, OUTPUT, describe_places, run_network
+from modelcli.reco.fit.geometry import IMPACT, TURN
 from modelcli.reco.fit.workspace import DEPTH, N_SHOWER
 from modelcli.templates.block import (
     ACROSS,
@@ -34,7 +37,7 @@ N_BASIS = 18
 # Mirroring an image about its axis turns the sign of these basis functions, so no mode mixes them with the others.
 ODD = np.isin(np.arange(N_BASIS), (1, 2, 9, 12, 14))
 N_ODD_MODES, N_MODES, N_SHARED = 3, 8, 2
-N_FEATURES = 5
+N_FEATURES = 6
 N_GLOBAL = N_SHOWER + N_SHARED
 LOCAL_UNITS = np.array([0.02, 0.01, 0.01, 5.0, 0.1, 0.3])  # of the first basis functions: the local parameters
 SHOWER_UNITS = np.array([0.05, 0.05, 10.0, 10.0, 0.1, 0.5])
@@ -64,6 +67,10 @@ def starting_refinement() -> Refinement:
 
 @kernel
 def _fill_basis(block: np.ndarray, count: int, centre: float, narrowing: float, basis: np.ndarray) -> None:
+    """Fill `basis` (N_BASIS rows) for a block's pixels. `centre` is that of the model's light, in deg along the axis.
+
+    The first N_LOCAL functions are the changes of ln μ with the local parameters; the others are built from them.
+    """
     for a in range(N_LOCAL):
         slope, unit = block[SLOPE + a * ROW :], f32(LOCAL_UNITS[a])
         for i in range(count):
@@ -106,9 +113,10 @@ def _add_products(
 
 
 @kernel
-def project(images: np.ndarray, pixels: np.ndarray, network: Network, detail: np.ndarray) -> np.ndarray:
+def project(images: np.ndarray, pixels: np.ndarray, network: Network, ranges: Ranges, detail: np.ndarray) -> np.ndarray:
     """Each image's information and gradient in the basis, shaped (image, N_BASIS, N_BASIS + 1).
 
+    `images` (FITTED_IMAGE) point into `pixels` (pixel, N_KEPT), and `network` gives ln of each pixel's weight.
     For training, `detail` is filled with DETAIL_ROWS values of each pixel, unless it is empty.
     """
     systems, done = np.zeros((len(images), N_BASIS, N_BASIS + 1)), 0
@@ -125,7 +133,8 @@ def project(images: np.ndarray, pixels: np.ndarray, network: Network, detail: np
             for i in range(count):
                 for column in range(ALONG // ROW, N_KEPT):
                     block[column * ROW + i] = part[i, column]
-            describe_places(block, count, image.impact, image.log_energy, image.impact_scale)
+            far, bright = impact_input(ranges, image.impact), energy_input(ranges, image.log_energy)
+            describe_places(block, count, far, bright, image.impact_scale)
             run_network(block, count, network)
             for i in range(count):
                 weight = fast_exp(block[OUTPUT + i])
@@ -148,47 +157,76 @@ def project(images: np.ndarray, pixels: np.ndarray, network: Network, detail: np
     return systems
 
 
-def features(images: np.ndarray) -> np.ndarray:
-    """What the modes depend on, linearly; shaped (image, N_FEATURES)."""
-    far, bright = np.minimum(images["impact"], 450) / 120 - 1.3, np.clip(images["log_energy"], -3, 3) / 2
-    past_pool = images["impact"] - 125
-    return np.column_stack([np.ones(len(far)), far, bright, 2 * past_pool / (40 + np.abs(past_pool)), far * bright])
+class Problem(NamedTuple):
+    """What the step needs of each image, besides its pixels' system. The shower is in SHOWER_UNITS throughout."""
+
+    features: Any  # (image, N_FEATURES): what the modes depend on, linearly
+    chain: Any  # (image, N_BASIS, N_SHOWER): how much of each basis function a step of the shower makes
+    time_slope: Any  # (image, N_GLOBAL): how the step changes the time gradient's pull
+    time_pull: Any  # (image)
 
 
-class Step:
-    """The joint system of a set of events, with each image's own modes eliminated. `images` are in order of event."""
+def pose(images: np.ndarray, ranges: Ranges, type_code: np.ndarray) -> Problem:
+    """From FITTED_IMAGE records."""
+    far, bright = impact_input(ranges, images["impact"]), energy_input(ranges, images["log_energy"])
+    features = [np.ones(len(far)), far, bright, pool_input(ranges, images["impact"]), far * bright]
+    local, chain = images["chain"] * SHOWER_UNITS, np.zeros((len(images), N_BASIS, N_SHOWER))
+    chain[:, :N_LOCAL] = local / LOCAL_UNITS[:, None]
+    time_slope = np.zeros((len(images), N_GLOBAL))
+    time_slope[:, :N_SHOWER] = (
+        images["time_by_turn"][:, None] * local[:, TURN] + images["time_by_impact"][:, None] * local[:, IMPACT]
+    )
+    return Problem(np.column_stack([*features, type_code[images["kind"]]]), chain, time_slope, images["time_pull"])
 
-    def __init__(self, refinement: Refinement, images: np.ndarray, systems: np.ndarray, depth: np.ndarray) -> None:
-        self.first = np.flatnonzero(np.diff(images["event"], prepend=-1))
-        self.owner = np.cumsum(np.diff(images["event"], prepend=-1) != 0) - 1
-        self.features = features(images)
-        self.modes, shared, self.offset = (np.einsum("if,f...->i...", self.features, table) for table in refinement[:3])
-        self.chain = np.zeros((len(images), N_BASIS, N_GLOBAL))
-        self.chain[:, :N_LOCAL, :N_SHOWER] = images["chain"] * SHOWER_UNITS / LOCAL_UNITS[:, None]
-        self.chain[:, :, N_SHOWER:] = shared
-        self.information = np.ascontiguousarray(systems[:, :, :N_BASIS])
-        self.gradient = systems[:, :, N_BASIS:] + self.information @ self.offset[:, :, None]
 
-        both = np.concatenate([self.modes, self.chain], axis=2)
-        joint, pull = both.mT @ (self.information @ both), both.mT @ self.gradient
-        own, mixed = joint[:, :N_MODES, :N_MODES] + np.eye(N_MODES), joint[:, :N_MODES, N_MODES:]
-        eliminated = np.linalg.solve(own, np.concatenate([mixed, pull[:, :N_MODES]], axis=2))
-        self.coupling, self.own_step = eliminated[:, :, :-1], -eliminated[:, :, -1:]
-        matrix = np.add.reduceat(joint[:, N_MODES:, N_MODES:] - mixed.mT @ self.coupling, self.first)
-        pull = np.add.reduceat(pull[:, N_MODES:] + mixed.mT @ self.own_step, self.first)
+class Step(NamedTuple):
+    """The solved system. Its N_GLOBAL unknowns are the shower's step, in SHOWER_UNITS, and the shared modes."""
 
-        centre, steepness = refinement.depth_prior
-        matrix += np.diag([STEP_RESTRAINT] * N_SHOWER + [1.0] * N_SHARED)
-        matrix[:, DEPTH, DEPTH] += (steepness * SHOWER_UNITS[DEPTH]) ** 2
-        pull[:, DEPTH, 0] += steepness**2 * SHOWER_UNITS[DEPTH] * (depth - centre)
-        self.inverse = np.linalg.inv(matrix)
-        self.solution = -self.inverse @ pull
+    solution: Any  # (event, N_GLOBAL)
+    inverse: Any  # (event, N_GLOBAL, N_GLOBAL): its covariance
+    information: Any  # (image, N_GLOBAL, N_GLOBAL): what each image says of the unknowns
+    pull: Any  # (image, N_GLOBAL): each image's gradient by them
+    response: Any  # (image, N_GLOBAL, N_LOCAL): how that changes if the image is shifted in a local parameter
 
     @property
-    def move(self) -> np.ndarray:
+    def move(self) -> Any:
         """To add to the shower's parameters."""
-        return self.solution[:, :N_SHOWER, 0] * SHOWER_UNITS
+        return self.solution[:, :N_SHOWER] * SHOWER_UNITS
 
     @property
-    def covariance(self) -> np.ndarray:
+    def covariance(self) -> Any:
         return self.inverse[:, :N_SHOWER, :N_SHOWER] * np.outer(SHOWER_UNITS, SHOWER_UNITS)
+
+
+def solve_step(
+    refinement: Refinement, problem: Problem, systems: Any, depth: Any, total: Callable[[Any], Any], xp: Any = np
+) -> Step:
+    """Solve for all events at once, with the arrays of NumPy or, for training, of JAX (`xp`).
+
+    `systems` come from `project`, and `depth` is each event's at the maximum. `total` sums over each event's images.
+    """
+    # 1. Each image's modes, from its features.
+    own_modes, shared_modes, offset = (xp.einsum("if,f...->i...", problem.features, table) for table in refinement[:3])
+    information = systems[:, :, :N_BASIS]
+    gradient = systems[:, :, N_BASIS:] + information @ offset[:, :, None]
+
+    # 2. Its normal equations for its own modes, and then the event's unknowns.
+    columns = xp.concatenate([own_modes, problem.chain, shared_modes], axis=2)
+    weighted = columns.mT @ information
+    matrix, sides = weighted @ columns, xp.concatenate([columns.mT @ gradient, weighted[:, :, :N_LOCAL]], axis=2)
+    equations = xp.concatenate([matrix[:, :, N_MODES:], sides], axis=2)
+
+    # 3. Eliminate its own modes, whose prior is the unit matrix: what is left is the Schur complement.
+    eliminated = xp.linalg.solve(matrix[:, :N_MODES, :N_MODES] + xp.eye(N_MODES), equations[:, :N_MODES])
+    reduced = equations[:, N_MODES:] - matrix[:, N_MODES:, :N_MODES] @ eliminated
+    slope = problem.time_slope
+    by_image = reduced[:, :, :N_GLOBAL] + slope[:, :, None] * slope[:, None, :]
+    pull = reduced[:, :, N_GLOBAL] + slope * problem.time_pull[:, None]
+
+    # 4. Add up the images and the priors, and solve.
+    centre, steepness = refinement.depth_prior
+    on_depth = xp.eye(N_GLOBAL)[DEPTH] * steepness * SHOWER_UNITS[DEPTH]
+    prior = xp.diag(xp.asarray([STEP_RESTRAINT] * N_SHOWER + [1.0] * N_SHARED) + on_depth**2)
+    inverse = xp.linalg.inv(total(by_image) + prior)
+    whole_pull = total(pull) + on_depth * steepness * (depth - centre)[:, None]
+    return Step(-(inverse @ whole_pull[:, :, None])[:, :, 0], inverse, by_image, pull, reduced[:, :, N_GLOBAL + 1 :])

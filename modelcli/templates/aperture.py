@@ -9,7 +9,8 @@ from modelcli.templates.grid import N_ACROSS, N_ALONG, image_nodes
 from modelcli.templates.light import PIXEL
 
 WINDOW_START = -2.7  # deg from the anchor
-WINDOW_SHAPE = (880, 290)
+WINDOW_MARGIN = 0.63  # deg past the last node
+WINDOW_ACROSS = 290  # fine pixels
 SURROUNDINGS = 0.2  # deg
 
 
@@ -21,16 +22,21 @@ class Aperture(NamedTuple):
     quantum: np.ndarray  # what one photon inside a node's aperture adds to it
 
 
-def pixel_aperture(pixel_area: float) -> Aperture:
+def window_shape(along_last: float) -> tuple[int, int]:
+    """The fine pixels of an image, along its axis and across it."""
+    return round((image_nodes(along_last)[0][-1] + WINDOW_MARGIN - WINDOW_START) / PIXEL), WINDOW_ACROSS
+
+
+def pixel_aperture(pixel_area: float, along_last: float) -> Aperture:
     """A pixel is a disc of its area, since images lie at any angle to it.
 
     Far out, where nodes are further apart than a pixel and the light is faint and even, the disc grows with their
     spacing so that no photon is wasted.
     """
-    along, across = image_nodes()
+    (along, across), window = image_nodes(along_last), window_shape(along_last)
     radius = np.sqrt(pixel_area / np.pi)
-    fine_along = WINDOW_START + PIXEL * (np.arange(WINDOW_SHAPE[0]) + 0.5)
-    fine_across = PIXEL * (np.arange(WINDOW_SHAPE[1]) + 0.5)
+    fine_along = WINDOW_START + PIXEL * (np.arange(window[0]) + 0.5)
+    fine_across = PIXEL * (np.arange(window[1]) + 0.5)
     columns, weights = [], []
     for x, step_x in zip(along, np.gradient(along), strict=True):
         for y, step_y in zip(across, np.gradient(across), strict=True):
@@ -39,12 +45,12 @@ def pixel_aperture(pixel_area: float) -> Aperture:
             j = np.flatnonzero(np.abs(fine_across - y) < half_y + PIXEL)
             reach = np.hypot((fine_along[i] - x) / half_x, (fine_across[j] - np.array([[[y]], [[-y]]])) / half_y)
             inside = np.clip(0.5 + (1 - reach) * min(half_x, half_y) / PIXEL, 0, 1).sum(axis=0)
-            columns.append((i * WINDOW_SHAPE[1] + j)[inside > 0])
+            columns.append((i * window[1] + j)[inside > 0])
             weights.append(inside[inside > 0] / inside.sum() * pixel_area / (2 * PIXEL**2))
     starts = np.cumsum([0] + [len(w) for w in weights])
     pixel = sparse.csr_array(
         (np.concatenate(weights).astype(np.float32), np.concatenate(columns).astype(np.int32), starts.astype(np.int32)),
-        shape=(N_ALONG * N_ACROSS, WINDOW_SHAPE[0] * WINDOW_SHAPE[1]),
+        shape=(N_ALONG * N_ACROSS, window[0] * window[1]),
     )
     near = [np.exp(-0.5 * (np.subtract.outer(a, a) / SURROUNDINGS) ** 2) * np.gradient(a) for a in (along, across)]
     surroundings = np.kron(*(n / n.sum(axis=1, keepdims=True) for n in near)).astype(np.float32)

@@ -32,6 +32,7 @@ class Templates(NamedTuple):
     depth: np.ndarray
     impact: np.ndarray
     energy_power: float  # the grid's energies are divided by cos(zenith) to this power
+    along_last: np.ndarray  # (type): mapped, where the templates end
 
 
 def zenith_pairs(grid: Grid, zenith: np.ndarray) -> np.ndarray:
@@ -54,20 +55,20 @@ def _spline_filter(count: int) -> np.ndarray:
 
 
 def load_templates(banks: Sequence[Bank], pair: Sequence[int]) -> Templates:
-    """Read two zenith nodes of banks that share a grid."""
+    """Read two zenith nodes of banks that share their zeniths, energies, depths and impacts."""
     grid = banks[0].grid
     n_energy, n_depth, n_impact = grid.slab_shape[:3]
     values = np.empty((len(banks), 2, n_energy, n_depth, n_impact, N_NODES), np.int16)
     brightness = np.empty((len(banks), 2, n_energy, n_impact))
-    along, across = image_nodes()
-    area = np.outer(np.gradient(along), 2 * np.gradient(across) * np.where(across > 0, 1, 0.5)).ravel()
     spline, seed_depth = _spline_filter(n_depth), np.argmin(np.abs(grid.depth - SEED_DEPTH))
     for kind, side in np.ndindex(len(banks), 2):
+        along, across = image_nodes(banks[kind].grid.along_last)
+        area = np.outer(np.gradient(along), 2 * np.gradient(across) * np.where(across > 0, 1, 0.5)).ravel()
         for i, stored in enumerate(banks[kind].load_slab(int(pair[side])).reshape(values.shape[2:])):
             coefficients = spline @ stored.reshape(n_depth, -1).astype(np.float32)
             values[kind, side, i] = np.rint(coefficients).clip(-32767, 32767).reshape(stored.shape)
             mu = np.exp(stored[seed_depth] * LOG_STEP)
             brightness[kind, side, i] = np.log((mu * (0.05 + 0.95 * mu**2 / (mu**2 + SEED_THRESHOLD**2))) @ area)
     log_cos_zenith = np.log(np.cos(np.radians(grid.zenith[list(pair)])))
-    power = float(grid.energy_follows_zenith)
-    return Templates(values, brightness, log_cos_zenith, np.log(grid.energy), grid.depth, grid.impact, power)
+    power, ends = float(grid.energy_follows_zenith), np.array([bank.grid.along_last for bank in banks])
+    return Templates(values, brightness, log_cos_zenith, np.log(grid.energy), grid.depth, grid.impact, power, ends)

@@ -34,6 +34,7 @@ N_KEPT = INFORMATION // ROW + 1  # the rows so far can be kept after a fit, as c
 
 TERM = _row()  # -2 ln P
 X, Y = _row(), _row()  # deg, in the plane tangent to the pointing
+DROPPED = _row()  # 1 where zero suppression took the charge; set only in such images
 
 # The shape of the learned density, set between the stages of a fit.
 PIVOT, LOG_CHARGE, LINEAR, QUADRATIC, SKEW, TAIL, CONSTANT = (_row() for _ in range(7))

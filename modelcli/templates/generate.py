@@ -8,7 +8,7 @@ from modelcli.config.settings import TemplateSettings
 from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.shower.coefficients import load_coefficients
 from modelcli.templates.air import air_along_axis
-from modelcli.templates.aperture import WINDOW_SHAPE, WINDOW_START, log_templates, pixel_aperture
+from modelcli.templates.aperture import WINDOW_START, log_templates, pixel_aperture, window_shape
 from modelcli.templates.gate import gate_acceptance
 from modelcli.templates.grid import ANCHOR_SLOPE, LOG_STEP, Grid
 from modelcli.templates.light import PHOTONS_PER_PARTICLE, Rings, add_light, arrival_times, rings_around
@@ -25,17 +25,18 @@ def _rings(grid: Grid, zenith: float, mirror_area: float) -> Rings:
 
 
 def compute_slab(
-    instrument: Instrument, telescope: TelescopeType, settings: TemplateSettings, zenith_index: int
+    instrument: Instrument, telescope: TelescopeType, settings: TemplateSettings, grid: Grid, zenith_index: int
 ) -> np.ndarray:
     """ln(p.e. in a pixel) in steps of LOG_STEP, as int16 of the grid's `slab_shape`."""
-    grid, k = Grid.from_settings(settings), load_coefficients(settings.coefficients)
+    k = load_coefficients(settings.coefficients)
     zenith = float(grid.zenith[zenith_index])
     air = air_along_axis(instrument, telescope, zenith, settings.azimuth)
     rings = _rings(grid, zenith, telescope.mirror_area)
-    points, aperture = _points(max(settings.photons // PHOTONS_PER_PARTICLE, 64), k), _aperture(telescope.pixel_area)
+    points = _points(max(settings.photons // PHOTONS_PER_PARTICLE, 64), k)
+    aperture = _aperture(telescope.pixel_area, grid.along_last)
     energies = grid.energy / np.cos(np.radians(zenith)) if grid.energy_follows_zenith else grid.energy
     slab = np.empty(grid.slab_shape, np.int16)
-    images = np.empty((*WINDOW_SHAPE, len(grid.impact)), np.float32)
+    images = np.empty((*window_shape(grid.along_last), len(grid.impact)), np.float32)
     for i, j in np.ndindex(slab.shape[:2]):
         particles = shower_particles(points, air, float(energies[i]), float(grid.depth[j]), k)
         images.fill(0)

@@ -18,15 +18,16 @@ MODEL_VERSION = f"1.{zlib.crc32(repr(load_coefficients('refitted')).encode()):08
 
 N_ALONG, N_ACROSS = 48, 16
 ALONG_SCALE, ACROSS_SCALE = 1.2, 0.4  # deg
-ALONG_FIRST, ALONG_LAST = -0.66, 0.82  # mapped: -2.3° to 5.5° from the anchor
+ALONG_FIRST = -0.66  # mapped: -2.3° from the anchor
+VERSION_1_ALONG_LAST = 0.82  # mapped: 5.5°, where the templates of every type ended in version 1 of the bank
 ACROSS_LAST = 0.86  # mapped: 2.5°
 ANCHOR_SLOPE = 0.0032  # deg for each metre of impact × cos(zenith)
 LOG_STEP = 1e-3  # templates are stored as int16 multiples of this
 
 
-def image_nodes() -> tuple[np.ndarray, np.ndarray]:
+def image_nodes(along_last: float) -> tuple[np.ndarray, np.ndarray]:
     """The nodes in degrees: along, from the anchor, and across."""
-    u, v = np.linspace(ALONG_FIRST, ALONG_LAST, N_ALONG), np.linspace(0, ACROSS_LAST, N_ACROSS)
+    u, v = np.linspace(ALONG_FIRST, along_last, N_ALONG), np.linspace(0, ACROSS_LAST, N_ACROSS)
     return ALONG_SCALE * u / (1 - np.abs(u)), ACROSS_SCALE * v / (1 - v)
 
 
@@ -39,9 +40,10 @@ class Grid:
     depth: np.ndarray  # radiation lengths
     impact: np.ndarray  # m, divided by cos(zenith)
     energy_follows_zenith: bool
+    along_last: float  # mapped: where the templates end
 
     @classmethod
-    def from_settings(cls, settings: TemplateSettings) -> "Grid":
+    def from_settings(cls, settings: TemplateSettings, along_last: float = VERSION_1_ALONG_LAST) -> "Grid":
         zenith, energy, depth, impact = settings.zenith, settings.energy, settings.depth, settings.impact
         cosines = np.geomspace(np.cos(np.radians(zenith.min)), np.cos(np.radians(zenith.max)), zenith.count)
         return cls(
@@ -50,6 +52,7 @@ class Grid:
             depth=np.linspace(depth.min, depth.max, depth.count),
             impact=np.linspace(impact.min, impact.max, impact.count) if isinstance(impact, Span) else np.array(impact),
             energy_follows_zenith=settings.energy_follows_zenith,
+            along_last=along_last,
         )
 
     @property

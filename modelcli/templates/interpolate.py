@@ -1,7 +1,12 @@
-"""Interpolating the bank (paper, 2.3): first one whole template, then its value at each pixel.
+"""Interpolating the bank (paper, 2.3), in two steps.
+
+1. `blend` mixes the stored templates around the shower's zenith angle, energy, depth and impact into one *sheet*:
+   ln μ and its derivatives on the nodes of grid.py.
+2. `sample` looks up each pixel on that sheet.
 
 ln μ is interpolated, not μ: an image then slides from one node to the next instead of fading, and can be extrapolated.
 It is linear in zenith, energy and impact, and a quadratic spline in depth, so that fits do not pile up at the nodes.
+Each step is split into short loops over plain rows, since only those does LLVM turn into vector instructions.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +21,6 @@ from modelcli.templates.grid import (
     ACROSS_LAST,
     ACROSS_SCALE,
     ALONG_FIRST,
-    ALONG_LAST,
     ALONG_SCALE,
     ANCHOR_SLOPE,
     LOG_STEP,
@@ -24,12 +28,18 @@ from modelcli.templates.grid import (
     N_ALONG,
 )
 
-# A sheet has four values for each node: ln μ and its derivatives by impact, ln E and depth. The rest is scratch.
-SHEET_SIZE = 12 * N_NODES
-ALONG_STEP, ACROSS_STEP = (ALONG_LAST - ALONG_FIRST) / (N_ALONG - 1), ACROSS_LAST / (N_ACROSS - 1)
+# A sheet has four values for each node: ln μ and its derivatives by impact, ln E and depth. Then comes room for the
+# four corners of the cell in energy and impact, each with a row of ln μ and a row of its derivative by depth.
+CORNERS, CORNER = 4 * N_NODES, 2 * N_NODES
+SHEET_SIZE = CORNERS + 4 * CORNER
+ACROSS_STEP = ACROSS_LAST / (N_ACROSS - 1)
+REACH = 3.0  # cells past the grid's ends, after which a template no longer changes
 FADE = 3.0  # beyond the last nodes, ln μ falls by this much for each step
 MAX_LOG_MU = 14.0
-NODE, BY_ALONG, BY_ACROSS, LOG_MU, FADED = (SCRATCH + i * ROW for i in range(5))
+
+# The rows of a block that `sample` fills, one for each local parameter, and its scratch rows.
+BY_SHIFT_ALONG, BY_SHIFT_ACROSS, BY_TURN, BY_IMPACT, BY_ENERGY, BY_DEPTH = (SLOPE + i * ROW for i in range(6))
+NODE, WAY_ALONG, WAY_ACROSS, LOG_MU, PAST_ALONG, PAST_ACROSS = (SCRATCH + i * ROW for i in range(6))
 
 
 class Placement(NamedTuple):
@@ -41,61 +51,58 @@ class Placement(NamedTuple):
     sin_axis: float
     impact: float  # m, times cos(zenith)
     log_energy: float  # on the grid's scale
-    depth: float
-    log_scale: float
+    depth: float  # radiation lengths
+    log_scale: float  # ln of the factor on the template
+    along_last: float  # mapped: where this type's templates end
 
 
 @inlined
 def cell_of(value: float, nodes: np.ndarray) -> tuple[int, float, float]:
-    """The cell that holds `value`, the way through it, and 1 / its size. The end cells reach a few sizes outward."""
+    """The cell between ascending `nodes` that holds `value`, the way through it, and that way's derivative."""
     cell = 0
     while cell < len(nodes) - 2 and value >= nodes[cell + 1]:
         cell += 1
-    inverse = 1 / (nodes[cell + 1] - nodes[cell])
-    return cell, clamp((value - nodes[cell]) * inverse, -3.0, 4.0), inverse
+    per_unit = 1 / (nodes[cell + 1] - nodes[cell])
+    way = (value - nodes[cell]) * per_unit
+    return cell, clamp(way, -REACH, 1 + REACH), per_unit if -REACH < way < 1 + REACH else 0.0
 
 
 @inlined
 def _depth_weights(depth: float, nodes: np.ndarray) -> tuple[int, Any, Any]:
-    """The first of three nodes, their weights, and the weights' derivatives."""
-    inverse = 1 / (nodes[1] - nodes[0])
-    position = clamp((depth - nodes[0]) * inverse, -100.0, 1000.0)
+    """The first of three nodes, their weights in the spline, and the weights' derivatives by the depth."""
+    per_unit = 1 / (nodes[1] - nodes[0])
+    position = clamp((depth - nodes[0]) * per_unit, -100.0, 1000.0)
     centre = int(clamp(position + 0.5, 1.0, len(nodes) - 2.0))
     d = clamp(position - centre, -0.5, 0.5)
-    past = position - centre - d
+    past = position - centre - d  # beyond the ends the spline goes straight on
     low, middle, high = d - 0.5, -2 * d, d + 0.5
     weights = (0.5 * low * low + past * low, 0.75 - d * d + past * middle, 0.5 * high * high + past * high)
-    return centre - 1, weights, (low * inverse, middle * inverse, high * inverse)
+    return centre - 1, weights, (low * per_unit, middle * per_unit, high * per_unit)
 
 
 @inlined
-def _step_along(along: Any) -> Any:
-    """The place among the nodes, in steps from the first."""
-    return (along / (abs(along) + f32(ALONG_SCALE)) - f32(ALONG_FIRST)) * f32(1 / ALONG_STEP)
-
-
-@hot
-def nodes_within(place: Placement, x: float, y: float, radius: float) -> tuple[int, int]:
-    """The range of nodes that pixels within `radius` of a point of the camera can need."""
-    along = (x - place.source_x) * place.cos_axis + (y - place.source_y) * place.sin_axis - ANCHOR_SLOPE * place.impact
-    first = int(clamp(_step_along(along - radius) - 0.01, 0.0, N_ALONG - 2.0))
-    last = int(clamp(_step_along(along + radius) + 1.01, 1.0, N_ALONG - 1.0))
-    return first * N_ACROSS, (last + 1) * N_ACROSS
+def _for_both_zeniths(by_depth: Any, zenith_weight: float) -> Any:
+    """Six weights for stored values, from the three of the depth."""
+    low, high, (a, b, c) = LOG_STEP * (1 - zenith_weight), LOG_STEP * zenith_weight, by_depth
+    return f32(low * a), f32(low * b), f32(low * c), f32(high * a), f32(high * b), f32(high * c)
 
 
 @inlined
-def _over_zenith_and_depth(values: Any, n: int, weights: Any, slopes: Any) -> tuple[Any, Any]:
-    """Weighted sums of six templates at one node: the value, and its derivative by depth."""
-    a, b, c = f32(values[0][n]), f32(values[1][n]), f32(values[2][n])
-    d, e, f = f32(values[3][n]), f32(values[4][n]), f32(values[5][n])
+def _mix_six(stored: Any, n: int, weights: Any, slopes: Any) -> tuple[Any, Any]:
+    """ln μ at node `n` from six templates, and its derivative by the depth."""
+    a, b, c = f32(stored[0][n]), f32(stored[1][n]), f32(stored[2][n])
+    d, e, f = f32(stored[3][n]), f32(stored[4][n]), f32(stored[5][n])
     value = weights[0] * a + weights[1] * b + weights[2] * c + weights[3] * d + weights[4] * e + weights[5] * f
     return value, slopes[0] * a + slopes[1] * b + slopes[2] * c + slopes[3] * d + slopes[4] * e + slopes[5] * f
 
 
 @inlined
-def _for_both_zeniths(by_depth: Any, zenith_weight: float) -> Any:
-    low, high, (a, b, c) = LOG_STEP * (1 - zenith_weight), LOG_STEP * zenith_weight, by_depth
-    return f32(low * a), f32(low * b), f32(low * c), f32(high * a), f32(high * b), f32(high * c)
+def _mix_corners(corners: np.ndarray, n: int, way_impact: Any, way_energy: Any) -> tuple[Any, Any, Any]:
+    """Between the four corners of a cell: the value, and its change across the cell in impact and in energy."""
+    near, far = corners[n], corners[CORNER + n]
+    near_rise, far_rise = corners[2 * CORNER + n] - near, corners[3 * CORNER + n] - far
+    near, far = near + way_energy * near_rise, far + way_energy * far_rise
+    return near + way_impact * (far - near), far - near, near_rise + way_impact * (far_rise - near_rise)
 
 
 @hot
@@ -107,70 +114,113 @@ def blend(
     sheet: np.ndarray,
     nodes: tuple[int, int] = (0, N_NODES),
 ) -> None:
-    """Fill a range of the `sheet`'s nodes from the 24 templates around a point of the grid."""
-    e, by_e, per_e = cell_of(place.log_energy, templates.log_energy)
-    r, by_r, per_r = cell_of(place.impact, templates.impact)
-    t, by_t, per_t = _depth_weights(place.depth, templates.depth)
-    weights, slopes = _for_both_zeniths(by_t, zenith_weight), _for_both_zeniths(per_t, zenith_weight)
+    """Fill the `sheet` (SHEET_SIZE) for a telescope of type `kind`, from the first of `nodes` to before the last.
+
+    `zenith_weight` is the way from the first of the two loaded zenith angles to the second.
+    """
+    energy, way_energy, per_energy = cell_of(place.log_energy, templates.log_energy)
+    impact, way_impact, per_impact = cell_of(place.impact, templates.impact)
+    t, by_depth, slope_by_depth = _depth_weights(place.depth, templates.depth)
+    weights, slopes = _for_both_zeniths(by_depth, zenith_weight), _for_both_zeniths(slope_by_depth, zenith_weight)
     first, count = nodes[0], nodes[1] - nodes[0]
-    corners, low, high = sheet[4 * N_NODES :], templates.values[kind, 0], templates.values[kind, 1]
+    corners, low, high = sheet[CORNERS:], templates.values[kind, 0], templates.values[kind, 1]
+
+    # Over zenith and depth, at each corner of the cell in energy and impact.
     for corner in range(4):
-        i, j, target = e + (corner >> 1), r + (corner & 1), corners[2 * corner * N_NODES :]
-        six = (
-            *(low[i, t, j, first:], low[i, t + 1, j, first:], low[i, t + 2, j, first:]),
-            *(high[i, t, j, first:], high[i, t + 1, j, first:], high[i, t + 2, j, first:]),
+        e, r, target = energy + corner // 2, impact + corner % 2, corners[corner * CORNER :]
+        stored = (
+            *(low[e, t, r, first:], low[e, t + 1, r, first:], low[e, t + 2, r, first:]),
+            *(high[e, t, r, first:], high[e, t + 1, r, first:], high[e, t + 2, r, first:]),
         )
         for n in range(count):
-            target[n], target[N_NODES + n] = _over_zenith_and_depth(six, n, weights, slopes)
-    by_e, by_r, per_e, per_r, target = f32(by_e), f32(by_r), f32(per_e), f32(per_r), sheet[4 * first :]
+            target[n], target[N_NODES + n] = _mix_six(stored, n, weights, slopes)
+
+    # Over energy and impact. The results take the corners' place.
+    way_energy, way_impact, per_energy, per_impact = f32(way_energy), f32(way_impact), f32(per_energy), f32(per_impact)
     for n in range(count):
-        value, with_impact, with_energy = _bilinear(corners, n, by_r, by_e)
-        corners[N_NODES + n] = _bilinear(corners, N_NODES + n, by_r, by_e)[0]
-        corners[n], corners[2 * N_NODES + n], corners[4 * N_NODES + n] = value, with_impact * per_r, with_energy * per_e
-    for n in range(count):  # apart from the loop above, which LLVM would otherwise not vectorise
+        value, with_impact, with_energy = _mix_corners(corners, n, way_impact, way_energy)
+        corners[N_NODES + n] = _mix_corners(corners, N_NODES + n, way_impact, way_energy)[0]
+        corners[n], corners[CORNER + n] = value, with_impact * per_impact
+        corners[2 * CORNER + n] = with_energy * per_energy
+
+    # A node's four values go side by side, so that a pixel fetches them at once.
+    target = sheet[4 * first :]
+    for n in range(count):
         at = np.uint64(4 * n)
-        target[at], target[at + np.uint64(1)] = corners[n], corners[2 * N_NODES + n]
-        target[at + np.uint64(2)], target[at + np.uint64(3)] = corners[4 * N_NODES + n], corners[N_NODES + n]
+        target[at], target[at + np.uint64(1)] = corners[n], corners[CORNER + n]
+        target[at + np.uint64(2)], target[at + np.uint64(3)] = corners[2 * CORNER + n], corners[N_NODES + n]
 
 
 @inlined
-def _bilinear(corners: np.ndarray, n: int, by_r: Any, by_e: Any) -> tuple[Any, Any, Any]:
-    """Between the four corners of a cell: the value, and its change across the cell in impact and in energy."""
-    near, far = corners[n], corners[2 * N_NODES + n]
-    near_rise, far_rise = corners[4 * N_NODES + n] - near, corners[6 * N_NODES + n] - far
-    near, far = near + by_e * near_rise, far + by_e * far_rise
-    return near + by_r * (far - near), far - near, near_rise + by_r * (far_rise - near_rise)
+def _steps_per_unit(place: Placement) -> Any:
+    return f32((N_ALONG - 1) / (place.along_last - ALONG_FIRST))
+
+
+@inlined
+def _steps_along(along: Any, per_unit: Any) -> Any:
+    """From degrees past the anchor to steps from the first node."""
+    return (along / (abs(along) + f32(ALONG_SCALE)) - f32(ALONG_FIRST)) * per_unit
+
+
+@hot
+def nodes_within(place: Placement, x: float, y: float, radius: float) -> tuple[int, int]:
+    """The range of nodes that pixels within `radius` of the point (x, y) can need; all in degrees."""
+    along = (x - place.source_x) * place.cos_axis + (y - place.source_y) * place.sin_axis - ANCHOR_SLOPE * place.impact
+    first = int(clamp(_steps_along(along - radius, _steps_per_unit(place)) - 0.01, 0.0, N_ALONG - 2.0))
+    last = int(clamp(_steps_along(along + radius, _steps_per_unit(place)) + 1.01, 1.0, N_ALONG - 1.0))
+    return first * N_ACROSS, (last + 1) * N_ACROSS
+
+
+@inlined
+def _locate(place: Placement, block: np.ndarray, count: int) -> None:
+    """Each pixel's place in the template's frame, its cell of the sheet, and how many steps it lies past the edge."""
+    source_x, source_y, cos, sin = f32(place.source_x), f32(place.source_y), f32(place.cos_axis), f32(place.sin_axis)
+    anchor, per_unit = f32(ANCHOR_SLOPE * place.impact), _steps_per_unit(place)
+    for i in range(count):
+        x, y = block[X + i] - source_x, block[Y + i] - source_y
+        along, across = x * cos + y * sin - anchor, y * cos - x * sin
+        u, v = _steps_along(along, per_unit), abs(across) / (abs(across) + f32(ACROSS_SCALE)) * f32(1 / ACROSS_STEP)
+        u_in, v_in = clamp(u, f32(0), f32(N_ALONG - 1.0001)), clamp(v, f32(0), f32(N_ACROSS - 1.0001))
+        block[ALONG + i], block[ACROSS + i] = along, across
+        block[NODE + i] = np.floor(u_in) * f32(4 * N_ACROSS) + np.floor(v_in) * f32(4)
+        block[WAY_ALONG + i], block[WAY_ACROSS + i] = u_in - np.floor(u_in), v_in - np.floor(v_in)
+        block[PAST_ALONG + i], block[PAST_ACROSS + i] = u - u_in, v - v_in
+
+
+@inlined
+def _look_up(sheet: np.ndarray, block: np.ndarray, count: int) -> None:
+    """ln μ and its derivatives. Those by the two shifts are still changes for one step between nodes."""
+    for i in range(count):
+        at = np.uint64(np.int32(block[NODE + i]))
+        found = bilinear_of_four(sheet, at, 4 * N_ACROSS, block[WAY_ALONG + i], block[WAY_ACROSS + i])
+        block[LOG_MU + i], block[BY_IMPACT + i], block[BY_ENERGY + i] = found[0], found[1], found[2]
+        block[BY_DEPTH + i], block[BY_SHIFT_ALONG + i], block[BY_SHIFT_ACROSS + i] = found[3], found[4], found[5]
+
+
+@inlined
+def _to_parameters(place: Placement, block: np.ndarray, count: int) -> None:
+    """μ, faded past the sheet's edge, and the chain rule from steps between nodes to the local parameters."""
+    anchor, log_scale = f32(ANCHOR_SLOPE * place.impact), f32(place.log_scale)
+    along_factor, across_factor = f32(ALONG_SCALE) * _steps_per_unit(place), f32(ACROSS_SCALE / ACROSS_STEP)
+    for i in range(count):
+        along, across = block[ALONG + i], block[ACROSS + i]
+        past_u, past_v = block[PAST_ALONG + i], block[PAST_ACROSS + i]
+        by_u = block[BY_SHIFT_ALONG + i] if past_u == 0 else (f32(-FADE) if past_u > 0 else f32(FADE))
+        by_v = block[BY_SHIFT_ACROSS + i] if past_v == 0 else f32(-FADE)
+        reach_along, reach_across = abs(along) + f32(ALONG_SCALE), abs(across) + f32(ACROSS_SCALE)
+        by_along = by_u * along_factor / (reach_along * reach_along)
+        by_across = (by_v if across > 0 else -by_v) * across_factor / (reach_across * reach_across)
+        log_mu = block[LOG_MU + i] + log_scale - f32(FADE) * (abs(past_u) + past_v)
+        block[MU + i] = fast_exp(clamp(log_mu, f32(-14), f32(MAX_LOG_MU)))
+        # Moving the image is moving the pixel the other way. The anchor moves with the impact.
+        block[BY_SHIFT_ALONG + i], block[BY_SHIFT_ACROSS + i] = -by_along, -by_across
+        block[BY_TURN + i] = by_along * across - by_across * (along + anchor)
+        block[BY_IMPACT + i] -= by_along * f32(ANCHOR_SLOPE)
 
 
 @hot
 def sample(sheet: np.ndarray, place: Placement, block: np.ndarray, count: int) -> None:
-    """Fill ALONG, ACROSS, MU and SLOPE. The slopes' order is that of reco/fit/geometry.py."""
-    source_x, source_y, cos, sin = f32(place.source_x), f32(place.source_y), f32(place.cos_axis), f32(place.sin_axis)
-    anchor, log_scale = f32(ANCHOR_SLOPE * place.impact), f32(place.log_scale)
-    for i in range(count):
-        x, y = block[X + i] - source_x, block[Y + i] - source_y
-        along, across = x * cos + y * sin - anchor, y * cos - x * sin
-        u = _step_along(along)
-        v = abs(across) / (abs(across) + f32(ACROSS_SCALE)) * f32(1 / ACROSS_STEP)
-        u_in, v_in = clamp(u, f32(0), f32(N_ALONG - 1.0001)), clamp(v, f32(0), f32(N_ACROSS - 1.0001))
-        block[ALONG + i], block[ACROSS + i] = along, across
-        block[NODE + i] = np.floor(u_in) * f32(4 * N_ACROSS) + np.floor(v_in) * f32(4)
-        block[BY_ALONG + i], block[BY_ACROSS + i] = u_in - np.floor(u_in), v_in - np.floor(v_in)
-        block[FADED + i], block[FADED + ROW + i] = u - u_in, v - v_in
-    for i in range(count):
-        at = np.uint64(np.int32(block[NODE + i]))
-        found = bilinear_of_four(sheet, at, 4 * N_ACROSS, block[BY_ALONG + i], block[BY_ACROSS + i])
-        block[LOG_MU + i], block[SLOPE + 3 * ROW + i], block[SLOPE + 4 * ROW + i] = found[0], found[1], found[2]
-        block[SLOPE + 5 * ROW + i], block[SLOPE + i], block[SLOPE + ROW + i] = found[3], found[4], found[5]
-    for i in range(count):
-        along, across, past_u, past_v = block[ALONG + i], block[ACROSS + i], block[FADED + i], block[FADED + ROW + i]
-        by_u = block[SLOPE + i] if past_u == 0 else (f32(-FADE) if past_u > 0 else f32(FADE))
-        by_v = block[SLOPE + ROW + i] if past_v == 0 else f32(-FADE)
-        reach_along, reach_across = abs(along) + f32(ALONG_SCALE), abs(across) + f32(ACROSS_SCALE)
-        by_along = by_u * f32(ALONG_SCALE / ALONG_STEP) / (reach_along * reach_along)
-        by_across = (by_v if across > 0 else -by_v) * f32(ACROSS_SCALE / ACROSS_STEP) / (reach_across * reach_across)
-        log_mu = block[LOG_MU + i] + log_scale - f32(FADE) * (abs(past_u) + past_v)
-        block[MU + i] = fast_exp(clamp(log_mu, f32(-14), f32(MAX_LOG_MU)))
-        block[SLOPE + i], block[SLOPE + ROW + i] = -by_along, -by_across
-        block[SLOPE + 2 * ROW + i] = by_along * across - by_across * (along + anchor)
-        block[SLOPE + 3 * ROW + i] -= by_along * f32(ANCHOR_SLOPE)
+    """From X and Y of a block's first `count` pixels, fill ALONG, ACROSS (deg), MU (p.e.) and the rows of SLOPE."""
+    _locate(place, block, count)
+    _look_up(sheet, block, count)
+    _to_parameters(place, block, count)

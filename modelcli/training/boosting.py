@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from modelcli.reco.classifier import Trees, score
+from modelcli.reco.classifier import Trees
 
-DEPTH, N_TREES, N_FOLDS = 3, 400, 5
+DEPTH, N_TREES = 3, 400
 SETTINGS = {
     "objective": "binary",
     "max_depth": DEPTH,
@@ -50,11 +50,3 @@ def train_trees(inputs: np.ndarray, is_gamma: np.ndarray, monotone: np.ndarray) 
 
     settings = SETTINGS | {"monotone_constraints": monotone.tolist()}
     return as_trees(lightgbm.train(settings, lightgbm.Dataset(inputs, is_gamma.astype(int)), N_TREES).dump_model())
-
-
-def held_out_scores(inputs: np.ndarray, is_gamma: np.ndarray, monotone: np.ndarray, shower: np.ndarray) -> np.ndarray:
-    """Each event's score from trees that saw no event of its shower."""
-    fold, scores = np.unique(shower, return_inverse=True)[1] % N_FOLDS, np.empty(len(inputs))
-    for held in (fold == k for k in range(N_FOLDS)):
-        scores[held] = score(train_trees(inputs[~held], is_gamma[~held], monotone), inputs[held])
-    return scores

@@ -6,34 +6,34 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from modelcli.config.schema import DEFAULT_INSTRUMENT
 from modelcli.errors import InputError
 from modelcli.instrument.events import Run
 from modelcli.instrument.matching import match_types
+from modelcli.instrument.scales import scales_of
 from modelcli.likelihood.poisson import poisson_tables
-from modelcli.reco.fit.workspace import LOG_ENERGY
+from modelcli.likelihood.ranges import Ranges
+from modelcli.reco.fit.workspace import CORE_X, CORE_Y, LOG_ENERGY, SOURCE_X, SOURCE_Y
 from modelcli.reco.fitted_showers import finish
-from modelcli.reco.goodness import Images
-from modelcli.reco.model import Model, Tables, as_tables
-from modelcli.training.brighter_sky import under_brighter_skies
-from modelcli.training.learn_pixels import learn_pixels
-from modelcli.training.learn_refinement import learn_refinement
-from modelcli.training.samples import Sample, fit_samples, load_samples, well_imaged
+from modelcli.reco.learned import learned_of
+from modelcli.reco.model import Model, Tables, as_tables, from_tables
+from modelcli.reco.set_network import Ensemble
+from modelcli.training.samples import Sample, fit_samples, is_own, read_samples, well_imaged
+from modelcli.training.variations import with_variations
 
 log = logging.getLogger(__name__)
 
 MIN_TO_LEARN = 3000  # gamma rays; fewer fix only the throughput
+MAX_HELD, MAX_STREAMED = 20_000, 400_000  # events that stay in memory, and events for the last network
 PIXEL_ROUNDS = 2
-REFINEMENT_AMPLITUDE = 40.0  # p.e.: the Loose cut
-THROUGHPUT_ROUNDS, THROUGHPUT_TOLERANCE = 6, 0.004
-
-
-def is_built_in(model: Model) -> bool:
-    return model.instrument.name == DEFAULT_INSTRUMENT
+THROUGHPUT_EVENTS, THROUGHPUT_ROUNDS, THROUGHPUT_TOLERANCE = 6000, 6, 0.004
 
 
 def _with(model: Model, tables: Tables) -> Model:
     return dataclasses.replace(model, likelihood=model.likelihood | tables)
+
+
+def _count(samples: Sequence[Sample]) -> int:
+    return sum(int(sample.wanted.sum()) for sample in samples)
 
 
 def _throughput_error(model: Model, samples: Sequence[Sample]) -> np.ndarray | None:
@@ -48,7 +48,7 @@ def _throughput_error(model: Model, samples: Sequence[Sample]) -> np.ndarray | N
         used = sample.wanted[events] & well_imaged(showers.images)
         energies.append(sample.truth[events[used], LOG_ENERGY])
         misses.append(showers.parameters[used, LOG_ENERGY] - energies[-1])
-        kinds = match_types(model.instrument, sample.header.array)[sample.batch.telescope[fits.images["event"] >= 0]]
+        kinds = showers.images.records["kind"]
         bright = np.repeat(used, showers.images.count) & (sums["model_amplitude"] > 100) & (sums["amplitude"] > 0)
         images.append([kinds[bright], np.log(sums["amplitude"][bright] / sums["model_amplitude"][bright])])
     energy, miss, (kind, ratio) = np.concatenate(energies), np.concatenate(misses), np.concatenate(images, axis=1)
@@ -62,6 +62,7 @@ def _throughput_error(model: Model, samples: Sequence[Sample]) -> np.ndarray | N
 
 
 def _fit_throughput(model: Model, samples: Sequence[Sample]) -> Model | None:
+    samples = samples[:: _count(samples) // THROUGHPUT_EVENTS + 1]
     for _ in range(THROUGHPUT_ROUNDS):
         error = _throughput_error(model, samples)
         if error is None:
@@ -72,20 +73,57 @@ def _fit_throughput(model: Model, samples: Sequence[Sample]) -> Model | None:
     return model
 
 
-def _refinement(model: Model, samples: Sequence[Sample]) -> Tables:
-    parts, n_events, n_pixels = [], 0, 0
-    for sample, fits in fit_samples(model, samples):
-        images = Images(fits.images, fits.sums)
-        used = sample.wanted[images.events] & well_imaged(images, REFINEMENT_AMPLITUDE)
-        records, pixels = (
-            images.records[np.repeat(used, images.count)],
-            fits.pixels[: fits.images["n_kept"].sum()].copy(),
-        )
-        records["event"] = n_events + np.repeat(np.arange(used.sum()), images.count[used])
-        records["first_kept"] += n_pixels
-        parts.append((records, pixels, fits.shower[images.events[used]], sample.truth[images.events[used]]))
-        n_events, n_pixels = n_events + used.sum(), n_pixels + len(pixels)
-    return as_tables("learned_refinement", learn_refinement(*map(np.concatenate, zip(*parts, strict=True))))
+def _usual_noise(model: Model, samples: Sequence[Sample]) -> np.ndarray:
+    """σp² for each type; for one that no run has, what was known before."""
+    noises: list[list[float]] = [[] for _ in model.banks]
+    for header in {sample.header for sample in samples}:
+        for kind, (first, *_) in zip(match_types(model.instrument, header.array), header.pedestals, strict=True):
+            noises[kind] += (first.sigma_p[~first.broken & (first.sigma_p > 0)] ** 2).tolist()
+    before = learned_of(model).usual_noise
+    return np.array([np.median(mine) if mine else before[kind] for kind, mine in enumerate(noises)])
+
+
+def _coverage(model: Model, samples: Sequence[Sample]) -> Tables:
+    """What the networks' inputs are measured against."""
+    geometry = (SOURCE_X, SOURCE_Y, CORE_X, CORE_Y)
+    fitted = np.concatenate([fits.images for _, fits in fit_samples(model, samples[::4], geometry)])
+    log_energy = np.concatenate([sample.truth[sample.wanted, LOG_ENERGY] for sample in samples])
+    n_images = np.concatenate([np.diff(sample.batch.first_image) for sample in samples])
+    low, high = np.quantile(log_energy, [0.005, 0.998])
+    impact = np.quantile(fitted["impact"][fitted["event"] >= 0], 0.995)
+    pool_edge = scales_of(model.instrument).pool_edge
+    ranges = Ranges(low, (low + high) / 2, high, impact, pool_edge, float(np.ceil(np.quantile(n_images, 0.98))))
+    sizes = np.log([kind.mirror_area for kind in model.instrument.types])
+    by_type = {"learned_usual_noise": _usual_noise(model, samples), "learned_type_code": sizes - sizes.mean()}
+    return as_tables("learned_ranges", ranges) | by_type
+
+
+def _learn_likelihood(model: Model, samples: Sequence[Sample], progress: Callable[[str], None]) -> Model:
+    """All but the last network, from nothing."""
+    from modelcli.training.learn_pixels import learn_pixels
+    from modelcli.training.learn_refinement import collect_maxima, learn_refinement
+
+    model = _with(model, _coverage(model, samples))
+    for done in range(PIXEL_ROUNDS):
+        progress(f"learning how pixels fluctuate, round {done + 1} of {PIXEL_ROUNDS}")
+        model = _with(model, learn_pixels(model, samples))
+    model = _fit_throughput(model, samples) or model
+    progress("learning how whole images fluctuate")
+    maxima = collect_maxima(model, with_variations(model.instrument, samples))
+    model = _with(model, as_tables("learned_refinement", learn_refinement(maxima, learned_of(model))))
+    return _fit_throughput(model, samples) or model
+
+
+def _learn_posterior(model: Model, sims: Sequence[Run], progress: Callable[[str], None]) -> Model:
+    from modelcli.training.learn_posterior import collect_lessons, learn_posterior
+
+    progress("fitting all gamma rays")
+    lessons, is_supplement, _ = collect_lessons(
+        model, with_variations(model.instrument, read_samples(sims, MAX_STREAMED))
+    )
+    progress("training the last network")
+    start = from_tables(Ensemble, "learned_posterior", model.likelihood)
+    return _with(model, as_tables("learned_posterior", learn_posterior(lessons, is_supplement, start)))
 
 
 def no_progress(_: str) -> None:
@@ -95,13 +133,18 @@ def no_progress(_: str) -> None:
 def calibrate_likelihood(
     model: Model, sims: Sequence[Run], shipped: Tables, progress: Callable[[str], None] = no_progress
 ) -> Tables:
-    """The pixel term and the throughput. What the simulated runs cannot teach is taken from `shipped`."""
-    samples = load_samples(sims)
-    n_gammas = sum(int(sample.wanted.sum()) for sample in samples)
-    from_scratch = model.learned and n_gammas >= MIN_TO_LEARN
-    tables = {} if from_scratch else dict(shipped)
-    known = is_built_in(model) and "learned_throughput" in tables
-    tables["throughput"] = tables["learned_throughput"] if known else np.ones(len(model.banks))
+    """The pixel term, the steps after the fit, and the throughput.
+
+    A built-in instrument goes on from `shipped`. Another one borrows that only if the runs are too few to learn from.
+    Where there is a full simulation, it alone sets the energy scale, and `simulate`'s runs supplement the last network.
+    """
+    samples = list(read_samples([run for run in sims if not is_own(run)], MAX_HELD)) or list(
+        read_samples(sims, MAX_HELD)
+    )
+    can_learn = model.learned and _count(samples) >= MIN_TO_LEARN
+    known = model.instrument.is_built_in and "learned_throughput" in shipped
+    tables = {} if can_learn and not known else dict(shipped)
+    tables["throughput"] = shipped["learned_throughput"] if known else np.ones(len(model.banks))
     if not model.learned:
         progress("summing the pixel term")
         tables |= as_tables("poisson", poisson_tables())
@@ -113,18 +156,14 @@ def calibrate_likelihood(
     fitted = _fit_throughput(model, samples) if samples else None
     if fitted is None:
         raise InputError(
-            f"{', '.join(str(run.path) for run in sims[:3])}: no gamma ray with two bright images could be fitted, "
+            f"{', '.join(str(run.path) for run in sims[:3])}: no gamma ray with bright images could be fitted, "
             "so the energy scale cannot be set; add simulated gamma rays within the grid of templates, or give no runs"
         )
-    if from_scratch:
-        for done in range(PIXEL_ROUNDS):
-            progress(f"learning how pixels fluctuate, round {done + 1} of {PIXEL_ROUNDS}")
-            fitted = _with(fitted, learn_pixels(fitted, samples))
-        fitted = _fit_throughput(fitted, samples) or fitted
-        progress("learning how whole images fluctuate")
-        fitted = _with(fitted, _refinement(fitted, [*samples, *under_brighter_skies(model.instrument, samples[::2])]))
-        fitted = _fit_throughput(fitted, samples) or fitted
+    if can_learn:
+        fitted = _learn_posterior(fitted if known else _learn_likelihood(fitted, samples, progress), sims, progress)
     elif model.learned:
-        log.info("%d gamma rays fix the throughput; learning the likelihood's shape takes %d", n_gammas, MIN_TO_LEARN)
+        log.info("%d gamma rays fix the throughput; learning more takes %d", _count(samples), MIN_TO_LEARN)
+    elif "learned_ranges_pool_edge" not in tables:
+        fitted = _with(fitted, _coverage(fitted, samples))
     log.info("throughput: %s", ", ".join(f"{value:.3f}" for value in fitted.likelihood["throughput"]))
     return fitted.likelihood | {"learned_throughput": fitted.likelihood["throughput"], "calibrated": np.array(1)}

@@ -1,49 +1,47 @@
-"""Training a small network by Adam (Kingma & Ba 2015)."""
+"""Gradient descent with JAX and optax. Only training imports this, and with it those libraries."""
 
 from collections.abc import Callable
+from typing import Any, TypeVar
 
+import jax
 import numpy as np
+import optax
 
-from modelcli.likelihood.network import Network, forward
-
-BATCH = 4096
-
-# Given the samples' slice and the outputs for them, the loss's derivatives by those outputs.
-LossGradient = Callable[[slice, np.ndarray], np.ndarray]
-
-
-def backward(network: Network, inputs: np.ndarray, hidden: np.ndarray, by_output: np.ndarray) -> list[np.ndarray]:
-    """The derivatives of the summed loss by both layers' weights."""
-    by_hidden = (network.output[:, :-1].T @ by_output) * (1 - np.abs(hidden)) ** 2
-    return [np.column_stack([by @ below.T, by.sum(axis=1)]) for by, below in ((by_hidden, inputs), (by_output, hidden))]
+Weights = TypeVar("Weights")
 
 
 def descend(
-    weights: list[np.ndarray], gradient: Callable[[int, list[np.ndarray]], list[np.ndarray]], steps: int, rate: float
-) -> list[np.ndarray]:
-    """Minimise a loss whose `gradient` is given the step's number and the weights. The rate falls to zero."""
-    weights = [w.copy() for w in weights]
-    means, squares = ([np.zeros_like(w) for w in weights] for _ in range(2))
-    for step in range(1, steps + 1):
-        pace = rate * min(step / 30, 1) * 0.5 * (1 + np.cos(np.pi * step / steps))
-        for w, g, mean, square in zip(weights, gradient(step, weights), means, squares, strict=True):
-            mean[:] += 0.1 * (g - mean)
-            square[:] += 0.01 * (g * g - square)
-            w[:] -= pace * mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-9)
-    return weights
+    loss: Callable[[Weights, Any], Any],
+    weights: Weights,
+    draw: Callable[[int, Weights], Any],
+    steps: int,
+    rate: float,
+    decay: float = 0.0,
+) -> Weights:
+    """Minimise `loss(weights, batch)` by AdamW, with a rate that falls to zero.
+
+    `draw(step, weights)` gives a batch of arrays, of the same shapes each time. A batch whose gradient is not finite
+    is passed over. The result has NumPy's arrays, of the types that `weights` had.
+    """
+    schedule = optax.warmup_cosine_decay_schedule(0.0, rate, min(30, steps // 2), steps)
+    optimiser = optax.chain(optax.clip_by_global_norm(1.0), optax.adamw(schedule, b2=0.99, weight_decay=decay))
+
+    @jax.jit
+    def step(now: Weights, state: Any, batch: Any) -> tuple[Weights, Any]:
+        gradient = jax.grad(loss)(now, batch)
+        is_finite = jax.numpy.isfinite(sum(abs(part).sum() for part in jax.tree.leaves(gradient)))
+        updates, state = optimiser.update(
+            jax.tree.map(lambda g: jax.numpy.where(is_finite, g, 0), gradient), state, now
+        )
+        return optax.apply_updates(now, updates), state
+
+    now = jax.tree.map(lambda w: np.asarray(w, np.float32), weights)
+    state = optimiser.init(now)
+    for done in range(steps):
+        now, state = step(now, state, draw(done, now))
+    return jax.tree.map(lambda new, old: np.array(new, old.dtype), now, weights)
 
 
-def train(network: Network, inputs: np.ndarray, loss: LossGradient, steps: int, rate: float, decay: float) -> Network:
-    """Fit a network to shuffled samples, shaped (input, sample). `decay` pulls the weights toward zero."""
-    size = min(BATCH, inputs.shape[1])
-
-    def gradient(step: int, weights: list[np.ndarray]) -> list[np.ndarray]:
-        start = step % (inputs.shape[1] // size) * size
-        rows, now = slice(start, start + size), Network(*weights)
-        outputs, hidden = forward(now, inputs[:, rows])
-        gradients = backward(now, inputs[:, rows], hidden, loss(rows, outputs) / size)
-        for g, w in zip(gradients, weights, strict=True):
-            g[:, :-1] += decay * w[:, :-1]
-        return gradients
-
-    return Network(*descend(list(network), gradient, steps, rate))
+def summing(owner: Any, n_events: int) -> Callable[[Any], Any]:
+    """The sum over each event's rows. Padding, whose `owner` is `n_events`, is left out."""
+    return lambda values: jax.ops.segment_sum(values, owner, n_events, indices_are_sorted=True)

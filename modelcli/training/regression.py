@@ -25,4 +25,7 @@ def fit_scaling(conditions: np.ndarray, values: np.ndarray, quantile: float) -> 
     """Centre on a quantile. The spread is the σ of a normal distribution with the same median deviation."""
     distance = np.abs(values - conditions @ fit_quantile(conditions, values, 0.5))
     log_spread = fit_quantile(conditions, np.log(distance / 0.6745 + 1e-9), 0.5)
-    return Scaling(fit_quantile(conditions, values, quantile), log_spread)
+    # A condition that hardly varied has a coefficient of no meaning, which must not be followed far.
+    low, high = conditions.min(axis=0), conditions.max(axis=0)
+    limits = np.array([low - (high - low) / 2, high + (high - low) / 2])
+    return Scaling(fit_quantile(conditions, values, quantile), log_spread, limits)

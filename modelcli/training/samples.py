@@ -1,74 +1,126 @@
-"""Simulated events, held in memory so that a calibration can fit them again and again."""
+"""The events that a calibration learns from."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from modelcli.instrument.events import ELECTRON, GAMMA, EventBatch, Run, RunHeader
+from modelcli.instrument.events import ELECTRON, GAMMA, OWN_SIMULATOR, EventBatch, Run, RunHeader
 from modelcli.instrument.frames import from_ground, pointing_axes
+from modelcli.reco.fit.hillas import LOOSE, picture_threshold
 from modelcli.reco.fit.loop import Fits
 from modelcli.reco.fitter import Fitter
 from modelcli.reco.goodness import Images
 from modelcli.reco.model import Model
 from modelcli.templates.bank import SEED_DEPTH
 
-MAX_EVENTS = 20_000  # of gamma rays, and of hadrons, shared evenly among the runs
-# The paper's shape cuts (4.2). Calibrations always use these, so that a change of cuts makes none stale.
-MIN_AMPLITUDE, MAX_NOMINAL_DISTANCE = 60.0, 2.0
+BATCH = 500  # events
+N_PROBES, PROBE = 5, 20  # places at which a run is asked what it holds, and events at each
+# The shape cuts of all calibrations, so that a change of the config's makes none stale. For H.E.S.S. I they come near
+# the paper's (4.2): amplitudes in picture thresholds of the loose cleaning, and a share of the camera's radius.
+STANDARD_AMPLITUDE, LOOSE_AMPLITUDE, MAX_NOMINAL_SHARE = 9.0, 6.0, 0.85
 
 
 class Sample(NamedTuple):
+    """A batch of events."""
+
     header: RunHeader
     batch: EventBatch
-    truth: np.ndarray  # (event, N_SHOWER) in the fit's frame; the depth may be NaN
+    truth: np.ndarray  # (event, N_SHOWER) in the fit's frame; NaN where it is not known
     wanted: np.ndarray  # the events of the kind that was asked for
-    shower: np.ndarray  # equal for the events of one shower
+    shower: np.ndarray  # equal for the events of one shower, in whichever file
+    is_supplement: bool = False  # from `simulate`, beside a full simulation
+    is_copy: bool = False  # made by variations.py
 
 
-def load_samples(runs: Sequence[Run], hadrons: bool = False) -> list[Sample]:
-    """The first gamma rays, or hadrons, of each run. Electrons are neither."""
-    by_run: list[list[Sample]] = []
-    for number, run in enumerate(runs):
-        by_run.append([])
-        for batch in run.batches(500):
-            t, count = batch.truth, len(batch)
-            particle = np.abs(t.get("true_particle", np.full(count, GAMMA)))
-            ground = np.column_stack(
-                [t.get(f"true_{n}", np.full(count, np.nan)) for n in ("alt", "az", "core_x", "core_y")]
-            )
-            geometry = from_ground(pointing_axes(batch.pointing_alt, batch.pointing_az), ground)
-            depth = t.get("true_first_depth", np.full(count, np.nan))
-            truth = np.column_stack([geometry, np.log(t["true_energy"]), depth])
-            wanted = (
-                ~np.isin(particle, (GAMMA, ELECTRON))
-                if hadrons
-                else (particle == GAMMA) & np.isfinite(truth[:, :5]).all(axis=1)
-            )
-            if not wanted.any():
-                continue
-            by_run[-1].append(Sample(run.header, batch, truth, wanted, t.get("true_shower", batch.event_id) + number))
-            if sum(len(s.batch) for s in by_run[-1]) >= MAX_EVENTS:
-                break
-        # Keep the memory bounded, however many runs there are.
-        while sum(len(s.batch) for mine in by_run for s in mine) > MAX_EVENTS + 500:
-            max(reversed(by_run), key=len).pop()
-    return [sample for mine in by_run for sample in mine]
+def is_own(run: Run) -> bool:
+    """Whether `simulate` made it."""
+    return run.header.simulation is not None and run.header.simulation.simulator.startswith(OWN_SIMULATOR)
+
+
+def shower_keys(batch: EventBatch) -> np.ndarray:
+    """A well-mixed number for each event's shower, from what stays the same when a shower is used again."""
+    truth = batch.truth
+    if "true_energy" not in truth:
+        first, second = batch.obs_id, batch.event_id
+    else:
+        depth = np.asarray(truth.get("true_first_depth", np.full(len(batch), np.nan)), np.float32)
+        first = np.asarray(truth["true_energy"], np.float32).view(np.int32).astype(np.int64)
+        second = np.where(np.isfinite(depth), depth.view(np.int32), truth.get("true_shower", batch.event_id))
+    mixed = (first * 0x2545F4914F6CDD1D + second.astype(np.int64)) * 0x5851F42D4C957F2D
+    return (mixed >> 16) & (2**47 - 1)
+
+
+def _sample(run: Run, batch: EventBatch, hadrons: bool) -> Sample:
+    """Events without truth count as hadrons, as nearly all of an observation's are. Electrons are neither kind."""
+    unknown = np.full(len(batch), np.nan)
+    *ground, energy, depth = (
+        batch.truth.get(f"true_{name}", unknown) for name in ("alt", "az", "core_x", "core_y", "energy", "first_depth")
+    )
+    geometry = from_ground(pointing_axes(batch.pointing_alt, batch.pointing_az), np.column_stack(ground))
+    truth = np.column_stack([geometry, np.log(energy), depth])
+    particle = np.abs(batch.truth.get("true_particle", np.where(np.isfinite(energy), GAMMA, 0)))
+    is_gamma = (particle == GAMMA) & np.isfinite(truth[:, :5]).all(axis=1)
+    wanted = ~np.isin(particle, (GAMMA, ELECTRON)) if hadrons else is_gamma
+    return Sample(run.header, batch, truth, wanted, shower_keys(batch))
+
+
+def _holds(run: Run, hadrons: bool) -> bool:
+    starts = np.unique(np.linspace(0, max((run.n_events or 0) - PROBE, 0), N_PROBES).astype(int)).tolist()
+    return any(_sample(run, b, hadrons).wanted.any() for at in starts for b in run.batches(PROBE, at, at + PROBE))
+
+
+def _shares(sizes: Sequence[float], limit: int) -> np.ndarray:
+    """Equal shares of `limit`; what a small run cannot fill goes to the others."""
+    shares, left = np.zeros(len(sizes), int), limit
+    for done, index in enumerate(np.argsort(sizes)):
+        shares[index] = min(sizes[index], -(-left // (len(sizes) - done)))
+        left -= shares[index]
+    return shares
+
+
+def _spread_batches(run: Run, count: int) -> Iterator[EventBatch]:
+    """`count` events, from all along the run if its length is known."""
+    if run.n_events is None or count >= run.n_events:
+        yield from run.batches(BATCH, 0, count)
+        return
+    n_parts = max(-(-count // BATCH), min(count, N_PROBES))
+    for part, size in enumerate(np.diff(np.arange(n_parts + 1) * count // max(n_parts, 1)).tolist()):
+        start = part * run.n_events // n_parts
+        yield from run.batches(BATCH, start, min(start + size, (part + 1) * run.n_events // n_parts))
+
+
+def read_samples(runs: Sequence[Run], limit: int, hadrons: bool = False) -> Iterator[Sample]:
+    """Up to `limit` events, shared evenly among the runs that hold gamma rays, or hadrons."""
+    runs = [run for run in runs if _holds(run, hadrons)]
+    has_full_simulation = not all(map(is_own, runs))
+    for run, share in zip(runs, _shares([run.n_events or np.inf for run in runs], limit).tolist(), strict=True):
+        for batch in _spread_batches(run, share):
+            if (sample := _sample(run, batch, hadrons)).wanted.any():
+                yield sample._replace(is_supplement=has_full_simulation and is_own(run))
 
 
 def fit_samples(
-    model: Model, samples: Sequence[Sample], held: tuple[int, ...] = (), keep_above: float | None = None
+    model: Model, samples: Iterable[Sample], held: tuple[int, ...] = (), keep_above: float | None = None
 ) -> Iterator[tuple[Sample, Fits]]:
-    """Fit as `reconstruct` does, or with the `held` parameters at their true values."""
+    """Fit as `reconstruct` does, or with the `held` parameters at their true values. No event is ended early."""
     for sample in samples:
         fitter, starts = Fitter(model, sample.header), None
+        fitter.effort = fitter.effort._replace(fatal_misfit=np.inf)
+        if sample.is_copy:
+            fitter.limits = fitter.limits._replace(min_images=1)
         if held:
             starts = np.where(np.isfinite(sample.truth), sample.truth, SEED_DEPTH)
         yield sample, fitter.fit(fitter.pack(sample.batch), starts, held, keep_above)
 
 
-def well_imaged(images: Images, min_amplitude: float = MIN_AMPLITUDE) -> np.ndarray:
-    """Which of the fitted events pass the shape cuts."""
-    sums = images.sums
-    central = np.hypot(sums["amplitude_x"], sums["amplitude_y"]) <= MAX_NOMINAL_DISTANCE * sums["amplitude"]
-    return images.total(((sums["amplitude"] >= min_amplitude) & central).astype(int)) >= 2
+def well_imaged(images: Images, thresholds: float = STANDARD_AMPLITUDE, share: float = MAX_NOMINAL_SHARE) -> np.ndarray:
+    """Which of the fitted events have two images, or their only one, that pass the shape cuts."""
+    sums, records = images.sums, images.records
+    picture = [
+        picture_threshold(LOOSE, width, spread, 0.0)
+        for width, spread in zip(np.sqrt(images.noise).tolist(), records["sigma_gamma"].tolist(), strict=True)
+    ]
+    central = np.hypot(sums["amplitude_x"], sums["amplitude_y"]) <= share * records["camera_radius"] * sums["amplitude"]
+    passing = (sums["amplitude"] >= thresholds * np.array(picture)) & central
+    return images.total(passing.astype(int)) >= np.minimum(images.count, 2)

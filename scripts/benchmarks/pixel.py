@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable
 
 import numpy as np
+from modelcli.reco.fit.event import start_at
 
 from benchmarks.measure import Bench
 from modelcli.io.open_run import open_run
 from modelcli.kernel import f32, inlined
 from modelcli.pipeline.work_folder import load_model
-from modelcli.reco.fit.event import start_at
 from modelcli.reco.fit.load_images import load_images
 from modelcli.reco.fit.objective import Objective, evaluate
 from modelcli.reco.fit.workspace import NOW, Workspace, workspace_for

@@ -1,9 +1,9 @@
 import dataclasses
 
 import numpy as np
+from modelcli.training.brighter_sky import under_brighter_skies
 
 from modelcli.instrument.assemble import load_instrument
-from modelcli.training.brighter_sky import under_brighter_skies
 from modelcli.training.samples import Sample
 from tests import drawn
 

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from modelcli.instrument.scales import Scales
 from modelcli.kernel import clamp, hot, inlined
 from modelcli.reco.fit.workspace import CORE_X, CORE_Y, DEPTH, LOG_ENERGY, N_SHOWER, SOURCE_X, SOURCE_Y
 from modelcli.templates.block import N_LOCAL
 from modelcli.templates.interpolate import Placement
 
-IMPACT = 3  # among the local parameters
+TURN, IMPACT = 2, 3  # among the local parameters
 RADIAN = math.pi / 180
 ROUND_WITHIN = 5.0  # m
-EMISSION_HEIGHT = 8500.0  # m above the site, of a vertical shower's light
 
 
 @inlined
@@ -34,22 +34,22 @@ def cos_zenith_of(axes: np.ndarray, shower: np.ndarray) -> float:
 
 
 @inlined
-def emission_distance(cos_zenith: float) -> float:
+def emission_distance(scales: Scales, cos_zenith: float) -> float:
     """The usual distance to a shower's light, in m. An inclined shower peaks higher, by the air's scale height."""
-    return (EMISSION_HEIGHT - 7000 * math.log(cos_zenith)) / cos_zenith
+    return (scales.emission_height - scales.scale_height * math.log(cos_zenith)) / cos_zenith
 
 
 @inlined
-def nearness(image: Any, axes: np.ndarray, shower: np.ndarray, cos_zenith: float) -> float:
+def nearness(scales: Scales, image: Any, axes: np.ndarray, shower: np.ndarray, cos_zenith: float) -> float:
     """How much nearer the light is to this telescope than in a template, whose axis passes it at the site's height."""
     dx, dy = offset_to_axis(image, shower)
-    height = (image.x + dx) * axes[0, 2] + (image.y + dy) * axes[1, 2] + image.z * axes[2, 2]
-    return 1 / clamp(1 - height / cos_zenith / emission_distance(cos_zenith), 0.7, 1.3)
+    height = (image.x + dx) * axes[0, 2] + (image.y + dy) * axes[1, 2] + image.z * axes[2, 2] + image.raised
+    return 1 / clamp(1 - height / cos_zenith / emission_distance(scales, cos_zenith), 0.7, 1.3)
 
 
 @hot
-def place_image(image: Any, shower: np.ndarray, chain: np.ndarray) -> Placement:
-    """Place an image, and fill `chain` with the local parameters' derivatives by the shower's."""
+def place_image(image: Any, shower: np.ndarray, along_last: float, chain: np.ndarray) -> Placement:
+    """Place an image, and fill `chain` (N_LOCAL, N_SHOWER) with the local parameters' derivatives by the shower's."""
     dx, dy = offset_to_axis(image, shower)
     dx += 1e-6 if dx == 0 else 0.0
     distance = math.hypot(dx, dy)
@@ -68,4 +68,5 @@ def place_image(image: Any, shower: np.ndarray, chain: np.ndarray) -> Placement:
         )
     chain[4, LOG_ENERGY] = chain[5, DEPTH] = 1.0
     impact, log_energy = distance * image.impact_scale, shower[LOG_ENERGY] + image.energy_shift
-    return Placement(shower[SOURCE_X], shower[SOURCE_Y], cos, sin, impact, log_energy, shower[DEPTH], image.log_scale)
+    x, y = shower[SOURCE_X], shower[SOURCE_Y]
+    return Placement(x, y, cos, sin, impact, log_energy, shower[DEPTH], image.log_scale, along_last)

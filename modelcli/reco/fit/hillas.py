@@ -4,19 +4,33 @@ import math
 
 import numpy as np
 
-from modelcli.kernel import hot
+from modelcli.kernel import hot, inlined
 from modelcli.reco.fit.workspace import AMPLITUDE, AXIS_X, AXIS_Y, CENTRE_X, CENTRE_Y, LENGTH, N_CLEANINGS, WIDTH
 
 LOOSE, STANDARD, CORE = range(N_CLEANINGS)
 
 
 @hot
-def picture_threshold(cleaning: int, sigma_p: float, peak: float) -> float:
-    """In p.e.; the boundary threshold is half of it."""
+def picture_threshold(cleaning: int, sigma_p: float, sigma_gamma: float, peak: float) -> float:
+    """In p.e., like all its arguments; the boundary threshold is half of it.
+
+    Under a dark sky the floor is some large single photoelectrons, which the pedestal's width does not show.
+    """
     if cleaning == LOOSE:
-        return max(5.5, 4.2 * sigma_p)
-    standard = max(10.0, 5.5 * sigma_p)
+        return max(4 * (1 + sigma_gamma), 4.2 * sigma_p)
+    standard = max(7 * (1 + sigma_gamma), 5.5 * sigma_p)
     return standard if cleaning == STANDARD else max(1.6 * standard, 0.25 * peak)
+
+
+@inlined
+def survives(charge: np.ndarray, pixel: int, neighbours: np.ndarray, picture: float) -> bool:
+    """Whether a pixel is above `picture` beside one above half of it, or the reverse."""
+    if charge[pixel] < 0.5 * picture:
+        return False
+    brightest = charge[neighbours[pixel, 0]]
+    for j in range(1, neighbours.shape[1]):
+        brightest = max(brightest, charge[neighbours[pixel, j]])
+    return brightest >= (0.5 * picture if charge[pixel] >= picture else picture)
 
 
 @hot
@@ -30,17 +44,14 @@ def ellipse_of(
     pixel_area: float,
     ellipse: np.ndarray,
 ) -> None:
-    """Keep pixels above `picture` beside one above half of it, and the reverse. Amplitude 0 means no image."""
+    """Fill `ellipse` from the `candidates` that survive the cleaning. Amplitude 0 means no image.
+
+    `charge` (p.e.), `x`, `y` (deg) and `neighbours` run over one camera's pixels; `pixel_area` is in deg².
+    """
     total = sx = sy = sxx = sxy = syy = 0.0
     for pixel in candidates:
-        value = charge[pixel]
-        if value < 0.5 * picture:
-            continue
-        brightest = charge[neighbours[pixel, 0]]
-        for j in range(1, neighbours.shape[1]):
-            brightest = max(brightest, charge[neighbours[pixel, j]])
-        if brightest >= (0.5 * picture if value >= picture else picture):
-            px, py = float(x[pixel]), float(y[pixel])
+        if survives(charge, pixel, neighbours, picture):
+            value, px, py = charge[pixel], float(x[pixel]), float(y[pixel])
             total, sx, sy = total + value, sx + value * px, sy + value * py
             sxx, sxy, syy = sxx + value * px * px, sxy + value * px * py, syy + value * py * py
     ellipse[AMPLITUDE] = total

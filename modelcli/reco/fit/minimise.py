@@ -12,6 +12,9 @@ from modelcli.reco.fit.workspace import N_SHOWER, NOW, TRIAL, Workspace
 # The longest step in each parameter: deg, deg, m, m, ln E, radiation lengths.
 MAX_STEP = np.array([0.4, 0.4, 100.0, 100.0, 0.7, 2.0])
 MAX_STALLS = 4
+# Interpolation leaves kinks, where the gradient never vanishes but no step gains. A stall there is a minimum only if
+# the step that is left is small: in tolerances, a gain of this is about the size of the errors.
+STALL_GAIN = 30.0
 MAX_STRETCH = 3.0
 
 
@@ -59,7 +62,7 @@ def minimise(
     value = evaluate(work, n_images, objective, NOW, whole, True)
     evaluations, damping, stretch, converged, at_trial = 1, 0.0, 1.0, controls.max_iterations == 0, False
     stalls = 0
-    while evaluations <= controls.max_iterations and not converged:
+    while evaluations <= controls.max_iterations and not converged and stalls < 2 * MAX_STALLS:
         # Only the undamped step tells how far the minimum is: damping hides the long valleys of distant showers.
         remaining = solve(work.systems[NOW], 0.0, controls.held, solved)
         converged = remaining < controls.tolerance
@@ -73,9 +76,9 @@ def minimise(
             trial[j] = now[j] - length * solved[j, N_SHOWER]
         gained = value - evaluate(work, n_images, objective, TRIAL, whole, False)
         evaluations, at_trial = evaluations + 1, not gained > 0
-        # Interpolation leaves small kinks, where the gradient never vanishes but no step gains.
         stalls = 0 if gained >= controls.tolerance else stalls + 1
-        converged = stalls >= (MAX_STALLS if remaining > 3 * controls.tolerance else 1)
+        stalled = stalls >= (MAX_STALLS if remaining > 3 * controls.tolerance else 1)
+        converged = stalled and remaining < STALL_GAIN * controls.tolerance
         if gained > 0:
             value -= gained
             copy_row(trial, now)

@@ -7,16 +7,19 @@ import numpy as np
 
 from modelcli.kernel import f32, hot
 from modelcli.likelihood.poisson import poisson_expectations
-from modelcli.likelihood.student import shower_expectations
+from modelcli.likelihood.student import shower_expectations, transform_charges
+from modelcli.likelihood.suppression import impute_dropped
 from modelcli.reco.fit.load_images import block_count
-from modelcli.reco.fit.objective import Objective
+from modelcli.reco.fit.objective import Objective, pixel_terms
 from modelcli.reco.fit.workspace import Workspace
 from modelcli.templates.block import (
     ACROSS,
     ALONG,
     BLOCK,
     CHARGE,
+    CONSTANT,
     LINEAR,
+    LOG_CHARGE,
     MU,
     NOISE,
     PIXEL,
@@ -138,6 +141,18 @@ def expectations(block: np.ndarray, count: int, objective: Objective) -> None:
 
 
 @hot
+def _stand_in_for_dropped(block: np.ndarray, count: int, objective: Objective, image: Any) -> None:
+    """Make a block's charges and terms those of a whole image."""
+    for i in range(count):
+        block[CONSTANT + i] -= f32(2) * block[LOG_CHARGE + i]
+    impute_dropped(block, count, int(image.peak * 1e3) * 100_003 + image.n_dropped * 10_007)
+    transform_charges(block, count)
+    for i in range(count):
+        block[CONSTANT + i] += f32(2) * block[LOG_CHARGE + i]
+    pixel_terms(block, count, objective)
+
+
+@hot
 def sum_residuals(
     work: Workspace,
     n: int,
@@ -153,9 +168,13 @@ def sum_residuals(
     _mark_core(work, image, neighbours, corrections.rows)
     for b in range(block_count(image.n_pixels)):
         block, count = work.blocks[image.first_block + b], min(BLOCK, image.n_pixels - b * BLOCK)
+        if image.n_dropped:
+            _stand_in_for_dropped(block, count, objective, image)
         expectations(block, count, objective)
         for i in range(count):
             pixel, gain = np.uint32(np.int32(block[PIXEL + i])), np.uint32(block[CHARGE + i] > f32(low_gain_from))
             block[SHIFT + i], block[WIDENING + i] = shift[pixel, gain], widening[pixel, gain]
         _add_goodness(block, count, image.saturation, sums)
         _add_light(block, count, sums)
+    sums.amplitude_x -= sums.amplitude * image.camera_x
+    sums.amplitude_y -= sums.amplitude * image.camera_y

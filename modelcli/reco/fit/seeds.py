@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from modelcli.kernel import clamp, hot, inlined
+from modelcli.likelihood.timing import expected_gradient
 from modelcli.reco.fit.geometry import RADIAN, cos_zenith_of, emission_distance, offset_to_axis
 from modelcli.reco.fit.hillas import LOOSE
 from modelcli.reco.fit.load_images import count_images
+from modelcli.reco.fit.objective import Objective
 from modelcli.reco.fit.workspace import (
     AMPLITUDE,
     AXIS_X,
@@ -17,6 +19,8 @@ from modelcli.reco.fit.workspace import (
     CORE_X,
     CORE_Y,
     DEPTH,
+    GRADIENT,
+    GRADIENT_ERROR,
     LENGTH,
     LOG_ENERGY,
     N_CLEANINGS,
@@ -25,7 +29,7 @@ from modelcli.reco.fit.workspace import (
     WIDTH,
     Workspace,
 )
-from modelcli.templates.bank import SEED_DEPTH, Templates
+from modelcli.templates.bank import SEED_DEPTH
 from modelcli.templates.interpolate import cell_of
 
 Sums = tuple[float, float, float, float, float]
@@ -33,6 +37,7 @@ STRETCHES = (1.0, -1.0, 0.55, -0.55, 1.45, -1.45)  # of the rough distance from 
 NO_TRUST = 20.0  # a relative error of that distance so large that only the axes count
 VAGUE = 0.3  # deg
 NO_SUMS = (0.0, 0.0, 0.0, 0.0, 0.0)
+LONE_IMPACTS = (0.45, 0.95, 1.9)  # in radii of the light pool
 
 
 @inlined
@@ -75,11 +80,11 @@ def _source(
 
 @hot
 def _complete(
-    work: Workspace, n_images: int, cleaning: int, templates: Templates, axes: np.ndarray, seed: np.ndarray
+    work: Workspace, n_images: int, cleaning: int, objective: Objective, axes: np.ndarray, seed: np.ndarray
 ) -> None:
     """Given the source, an image says in which direction the core lies and roughly how far, and then the energy."""
     cos_zenith, sums = cos_zenith_of(axes, seed), NO_SUMS
-    reach = emission_distance(cos_zenith) * RADIAN
+    reach, templates = emission_distance(objective.scales, cos_zenith) * RADIAN, objective.templates
     for n in range(n_images):
         e, image = work.ellipses[n, cleaning], work.images[n]
         if e[AMPLITUDE] > 0:
@@ -112,21 +117,61 @@ def _complete(
 
 
 @hot
-def find_seeds(work: Workspace, n_images: int, templates: Templates, axes: np.ndarray) -> int:
-    """Fill `work.seeds` and return their number. Two images must have survived the loose cleaning.
+def _timed_impact(objective: Objective, kind: int, gradient: float) -> float:
+    """The impact beyond the light pool (m × cos zenith) with this time gradient; 0 if it is too small for any."""
+    impact = objective.scales.pool_edge
+    if gradient < expected_gradient(objective.timing, kind, impact)[0]:
+        return 0.0
+    for _ in range(4):
+        expected, slope, _ = expected_gradient(objective.timing, kind, impact)
+        impact += (gradient - expected) / max(slope, 1e-3)
+    return clamp(impact, objective.scales.pool_edge, objective.templates.impact[-1])
+
+
+@hot
+def _lone_seeds(work: Workspace, n_images: int, n: int, objective: Objective, axes: np.ndarray) -> int:
+    """For the one image `n`: the source to either side on its axis, each at several impacts.
+
+    Where the pulses come later away from that source, their gradient gives the outermost impact.
+    """
+    ellipse, count, cos_zenith = work.ellipses[n, LOOSE], 0, max(axes[2, 2], 0.05)
+    per_metre = 1 / (emission_distance(objective.scales, cos_zenith) * cos_zenith * RADIAN)
+    is_timed = ellipse[GRADIENT_ERROR] > 0 and n_images <= objective.timed_up_to
+    for sense in (1.0, -1.0):
+        timed = _timed_impact(objective, work.images[n].kind, sense * ellipse[GRADIENT] * cos_zenith)
+        for share in LONE_IMPACTS:
+            impact = share * objective.scales.pool_edge
+            if is_timed and share == LONE_IMPACTS[-1]:
+                if not timed:
+                    continue
+                impact = timed
+            seed, distance = work.seeds[count], sense * impact * per_metre
+            seed[SOURCE_X] = ellipse[CENTRE_X] - distance * ellipse[AXIS_X]
+            seed[SOURCE_Y] = ellipse[CENTRE_Y] - distance * ellipse[AXIS_Y]
+            _complete(work, n_images, LOOSE, objective, axes, seed)
+            count += 1
+    return count
+
+
+@hot
+def find_seeds(work: Workspace, n_images: int, objective: Objective, axes: np.ndarray, sure_from: int) -> int:
+    """Fill `work.seeds` and return their number. An image must have survived the loose cleaning.
 
     Each cleaning gives the crossing of the images' axes. Parallel axes have no crossing, so more seeds lie on the
-    brightest image's axis: one to each side, and where the crossing is vague also nearer and further ones.
+    brightest image's axis: where the crossing is vague some to each side, and otherwise one, unless `sure_from`
+    images agree on it.
     """
-    brightest = 0
+    brightest, n_lit = 0, count_images(work, n_images, LOOSE)
     for n in range(n_images):
         if work.ellipses[n, LOOSE, AMPLITUDE] > work.ellipses[brightest, LOOSE, AMPLITUDE]:
             brightest = n
+    if n_lit == 1:
+        return _lone_seeds(work, n_images, brightest, objective, axes)
     count, lead = 0, work.ellipses[brightest, LOOSE]
     centre = (lead[CENTRE_X], lead[CENTRE_Y])
     xx, xy, yy, _, _ = _source(work, n_images, LOOSE, centre, NO_TRUST, 1.0)
     vague = xx + yy > VAGUE**2 * (xx * yy - xy * xy)
-    for attempt in range(N_CLEANINGS + (len(STRETCHES) if vague else 2)):
+    for attempt in range(N_CLEANINGS + (len(STRETCHES) if vague else 2 * (n_lit < sure_from))):
         cleaning = attempt if attempt < N_CLEANINGS else LOOSE
         if count_images(work, n_images, cleaning) < 2:
             continue
@@ -138,6 +183,6 @@ def find_seeds(work: Workspace, n_images: int, templates: Templates, axes: np.nd
             guess = (centre[0] + distance * lead[AXIS_X], centre[1] + distance * lead[AXIS_Y])
         seed = work.seeds[count]
         seed[SOURCE_X], seed[SOURCE_Y] = _mean(_source(work, n_images, cleaning, guess, doubt, abs(stretch)))
-        _complete(work, n_images, cleaning, templates, axes, seed)
+        _complete(work, n_images, cleaning, objective, axes, seed)
         count += 1
     return count

@@ -1,0 +1,27 @@
+"""What an extractor that looks for each pixel's own peak does to the expected charge.
+
+In an empty pixel it finds the largest noise, so the pedestal's offset is positive. A bright pulse holds the window in
+place, and has no such offset. Once the offset is taken from all pixels, lit ones therefore fall short of their light.
+"""
+
+import numpy as np
+
+from modelcli.kernel import f32, hot
+from modelcli.templates.block import MU, N_LOCAL, ROW, SCRATCH, SLOPE
+
+FADING = 1.3  # the light at which half of the offset is gone, in offsets
+MAX_OFFSET = 1.5  # in pedestal widths; more than this is the electronics' doing
+
+
+@hot
+def fade_offset(block: np.ndarray, count: int, offset: float) -> None:
+    """Turn MU into the expected charge above the pedestal's `offset` (p.e.), and SLOPE with it."""
+    full, half_gone = f32(offset), f32(FADING * offset)
+    for i in range(count):
+        mu = block[MU + i]
+        lost = full / (mu + half_gone)
+        block[MU + i] = mu * (f32(1) - lost)
+        block[SCRATCH + i] = f32(1) + mu * lost / (mu + half_gone - full)
+    for a in range(N_LOCAL):
+        for i in range(count):
+            block[SLOPE + a * ROW + i] *= block[SCRATCH + i]

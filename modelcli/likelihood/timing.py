@@ -1,0 +1,51 @@
+"""The term for an image's time gradient: how much later the pulses come for each degree away from the source.
+
+Light from high in a shower is slowed by the air, and light from low down has the longer way to a distant telescope.
+So the gradient is negative inside the light pool, and grows with the impact beyond it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from modelcli.kernel import clamp, hot
+from modelcli.templates.interpolate import cell_of
+
+NS_PER_DEGREE_METRE = math.pi / 180 / 0.299792458
+KNOTS = np.array([0.0, 0.35, 0.7, 1.0, 1.3, 1.8, 2.5, 3.5, 5.0])  # in radii of the light pool
+DEGREES_OF_FREEDOM = 4.0  # of Student's t
+
+
+class Timing(NamedTuple):
+    """For vertical showers, against the impact. An inclined one's gradient is larger by 1 / cos(zenith)."""
+
+    impact: np.ndarray  # (knot), m
+    gradient: np.ndarray  # (type, knot), ns/deg
+    spread: np.ndarray  # (type, knot), ns/deg: between showers
+
+
+def geometric_timing(pool_edge: float, n_types: int) -> Timing:
+    """From the geometry alone, for a calibration that saw no pulse times. A shower's width smooths it near the axis."""
+    impact = KNOTS * pool_edge
+    gradient = 0.5 * NS_PER_DEGREE_METRE * impact * (1 - 1 / (KNOTS**2 + 0.5))
+    return Timing(impact, np.tile(gradient, (n_types, 1)), np.tile(1.5 + 0.15 * np.abs(gradient), (n_types, 1)))
+
+
+@hot
+def expected_gradient(timing: Timing, kind: int, impact: float) -> tuple[float, float, float]:
+    """At an impact in m × cos(zenith): the gradient, its derivative by the impact, and its spread."""
+    knot, way, per_metre = cell_of(impact, timing.impact)
+    first, rise = timing.gradient[kind, knot], timing.gradient[kind, knot + 1] - timing.gradient[kind, knot]
+    spread = timing.spread[kind, knot] + clamp(way, 0.0, 1.0) * (
+        timing.spread[kind, knot + 1] - timing.spread[kind, knot]
+    )
+    return first + way * rise, rise * per_metre, spread
+
+
+@hot
+def gradient_term(miss: float, variance: float) -> tuple[float, float]:
+    """-2 ln P but for a constant, and the weight on `miss` in a least-squares step."""
+    stretch = 1 + miss * miss / (variance * DEGREES_OF_FREEDOM)
+    weight = (1 + 1 / DEGREES_OF_FREEDOM) / (stretch * variance)
+    return (DEGREES_OF_FREEDOM + 1) * math.log(stretch) + math.log(variance), weight

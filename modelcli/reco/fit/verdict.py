@@ -1,0 +1,54 @@
+"""Whether a finished fit can be trusted."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from modelcli.kernel import hot
+from modelcli.reco.fit.geometry import cos_zenith_of, offset_to_axis
+from modelcli.reco.fit.minimise import solve
+from modelcli.reco.fit.workspace import LOG_ENERGY, N_SHOWER, NOW, SOURCE_X, SOURCE_Y, Workspace
+from modelcli.status import Status
+from modelcli.templates.bank import Templates
+
+
+class Limits(NamedTuple):
+    """Where a fit can be trusted."""
+
+    min_cos_zenith: float
+    max_cos_zenith: float
+    max_offset: float  # deg from the pointing
+    min_images: int
+
+
+@hot
+def judge(
+    work: Workspace,
+    n_images: int,
+    templates: Templates,
+    axes: np.ndarray,
+    limits: Limits,
+    held: np.ndarray,
+    converged: bool,
+) -> int:
+    """The status of the fit that ended at NOW. `work.solved` is left holding its covariance."""
+    shower = work.points[NOW]
+    cos_zenith, inside = cos_zenith_of(axes, shower), 0
+    log_energy = shower[LOG_ENERGY] + templates.energy_power * math.log(cos_zenith)
+    for n in range(n_images):
+        dx, dy = offset_to_axis(work.images[n], shower)
+        inside += templates.impact[0] <= math.hypot(dx, dy) * cos_zenith <= templates.impact[-1]
+    if not math.hypot(shower[SOURCE_X], shower[SOURCE_Y]) <= limits.max_offset:
+        return Status.OUTSIDE_FIELD.value
+    if not limits.min_cos_zenith <= cos_zenith <= limits.max_cos_zenith:
+        return Status.ZENITH_BEYOND_GRID.value
+    if inside < limits.min_images:
+        return Status.IMPACT_BEYOND_GRID.value
+    if not templates.log_energy[0] <= log_energy <= templates.log_energy[-1]:
+        return Status.ENERGY_BEYOND_GRID.value
+    if not converged:
+        return Status.NOT_CONVERGED.value
+    solvable = solve(work.systems[NOW], 0.0, held, work.solved) >= 0
+    variance = work.solved[SOURCE_X, N_SHOWER + 1 + SOURCE_X] + work.solved[SOURCE_Y, N_SHOWER + 1 + SOURCE_Y]
+    return Status.GOOD.value if solvable and variance < limits.max_offset**2 else Status.NO_COVARIANCE.value
