@@ -55,7 +55,7 @@ def inlined(function: Function) -> Function:
 
 def shared(function: Function) -> Function:
     """A formula that NumPy code calls on arrays as it stands, and that kernels compile for single numbers."""
-    return cast(Function, numba.extending.register_jitable(error_model="numpy")(function))
+    return numba.extending.register_jitable(error_model="numpy")(function)
 
 
 def announce_compiling(function: Any) -> None:

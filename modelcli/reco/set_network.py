@@ -88,4 +88,4 @@ def run_ensemble(ensemble: Ensemble, inputs: np.ndarray, count: np.ndarray) -> t
 
     standardised = ensemble.standardised(inputs)
     by_image, by_event = zip(*(run_layers(m, standardised, owner, mean) for m in ensemble.members), strict=True)
-    return sum(by_image) / len(by_image), sum(by_event) / len(by_event)
+    return np.mean(by_image, axis=0), np.mean(by_event, axis=0)

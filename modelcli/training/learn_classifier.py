@@ -51,6 +51,14 @@ def _network(
     return ensemble, scores
 
 
+def held_out_trees(rows: np.ndarray, is_gamma: np.ndarray, monotone: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    """Each row's score from trees that saw no row of its `fold`."""
+    scores = np.empty(len(rows))
+    for held in (fold == k for k in range(N_FOLDS)):
+        scores[held] = score(train_trees(rows[~held], is_gamma[~held], monotone), rows[held])
+    return scores
+
+
 def held_out_scores(
     gammas: Sequence[Fitted], hadrons: Sequence[Fitted], is_observed: bool
 ) -> tuple[Tables, np.ndarray]:
@@ -62,9 +70,8 @@ def held_out_scores(
     parts = [*gammas, *hadrons]
     rows, monotone = gather(parts, lambda p: inputs(p)[0]), inputs(gammas[0])[1]
     is_gamma, fold = np.arange(len(rows)) < count_used(gammas), gather(parts, lambda p: p.shower_id) % N_FOLDS
-    tables, scores = as_tables("learned_trees", train_trees(rows, is_gamma, monotone)), np.empty(len(rows))
-    for held in (fold == k for k in range(N_FOLDS)):
-        scores[held] = score(train_trees(rows[~held], is_gamma[~held], monotone), rows[held])
+    tables = as_tables("learned_trees", train_trees(rows, is_gamma, monotone))
+    scores = held_out_trees(rows, is_gamma, monotone, fold)
     if network := _network(parts, is_gamma, fold, is_observed):
         tables, scores = tables | as_tables("learned_classifier", network[0]), (scores + network[1]) / 2
     return tables, scores
