@@ -18,7 +18,9 @@ from modelcli.pipeline.work_folder import load_model
 from modelcli.reco.fit.workspace import LOG_ENERGY
 from modelcli.reco.fitted_showers import finish
 from modelcli.reco.model import Model
-from modelcli.training.samples import Sample, fit_samples, load_samples, well_imaged
+from modelcli.training.samples import Sample, fit_samples, read_samples, well_imaged
+
+MAX_EVENTS = 20_000
 
 
 def without(model: Model, *names: str) -> Model:
@@ -64,10 +66,11 @@ def tabulate(sim: Path, ours: Model, paper: Model) -> None:
         "Refitted templates": dataclasses.replace(paper, banks=ours.banks, likelihood=paper.likelihood | throughput),
         "Learned pixel density": without(ours, "learned_correction", "learned_refinement"),
         "Learned factor on the templates": without(ours, "learned_refinement"),
-        "Last step, for whole images": ours,
+        "Least-squares step, for whole images": without(ours, "learned_posterior"),
+        "Last network": ours,
     }
     with open_run(sim) as run:
-        samples = load_samples([run])
+        samples = list(read_samples([run], MAX_EVENTS))
     click.echo("| With, in turn | r68, deg | Energy resolution, % |")
     for name, model in steps.items():
         click.echo(f"| {name} | {figures(model, samples)} |")

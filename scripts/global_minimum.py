@@ -10,19 +10,22 @@ from pathlib import Path
 
 import click
 import numpy as np
-from modelcli.reco.fit.event import start_at
 
 from modelcli.errors import InputError
 from modelcli.io.open_run import open_run
 from modelcli.pipeline.work_folder import load_model
 from modelcli.reco.fit.load_images import load_images
 from modelcli.reco.fit.objective import evaluate
+from modelcli.reco.fit.search import start_at
 from modelcli.reco.fit.workspace import NOW, workspace_for
 from modelcli.reco.fitter import Fitter
 from modelcli.reco.goodness import Images
+from modelcli.reco.learned import learned_of
 from modelcli.reco.model import Model
 from modelcli.templates.bank import zenith_pairs
-from modelcli.training.samples import Sample, load_samples, well_imaged
+from modelcli.training.samples import Sample, read_samples, well_imaged
+
+MAX_EVENTS = 20_000
 
 
 def shortfalls(model: Model, sample: Sample) -> list[float]:
@@ -30,13 +33,13 @@ def shortfalls(model: Model, sample: Sample) -> list[float]:
     fitter = Fitter(model, sample.header)
     events = fitter.pack(sample.batch)
     ours, from_truth = fitter.fit(events), fitter.fit(events, sample.truth)
-    images, work, found = Images(ours.images, ours.sums), workspace_for(fitter.cameras, events), []
+    images, work, found = Images(ours, learned_of(model)), workspace_for(fitter.cameras, events), []
     pairs = zenith_pairs(model.banks[0].grid, 90 - sample.batch.pointing_alt)
     for event in images.events[well_imaged(images) & (from_truth.status[images.events] == 0)]:
         objective, n_images = fitter.objective(pairs[event]), load_images(work, fitter.cameras, events, event)
         rises = []
         for here, there in ((from_truth, ours), (ours, from_truth)):
-            start_at(work, n_images, objective.templates, events.axes[event], here.shower[event])
+            start_at(work, n_images, objective, events.axes[event], here.shower[event])
             value = evaluate(work, n_images, objective, NOW, True, True)
             work.points[NOW] = there.shower[event]
             rises.append(evaluate(work, n_images, objective, NOW, True, False) - value)
@@ -52,7 +55,7 @@ def main(sim: Path, config: str, work: Path | None) -> None:
     try:
         model = load_model(config, work)
         with open_run(sim) as run:
-            gaps = np.concatenate([shortfalls(model, sample) for sample in load_samples([run])])
+            gaps = np.concatenate([shortfalls(model, sample) for sample in read_samples([run], MAX_EVENTS)])
     except InputError as error:
         raise click.ClickException(str(error)) from None
     for margin in (0.5, 1, 4):

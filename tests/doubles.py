@@ -29,16 +29,13 @@ def _work(*words):
     time.sleep(float(os.environ.get("DOUBLE_DELAY", "0")))
 
 
-def compute_slab(instrument, telescope_type, settings, zenith_index):
-    from modelcli.templates.grid import Grid
-
+def compute_slab(instrument, telescope_type, settings, grid, zenith_index):
     _work("slab", zenith_index)
-    shape = Grid.from_settings(settings).slab_shape
-    return np.random.default_rng([zenith_index, settings.photons]).integers(-999, 999, shape, np.int16)
+    return np.random.default_rng([zenith_index, settings.photons]).integers(-999, 999, grid.slab_shape, np.int16)
 
 
-def calibrate(model, sims, shipped, progress=None):
-    n_events = sum(len(batch) for sim in sims for batch in sim.batches())
+def calibrate(model, sims, shipped, progress=None, background=()):
+    n_events = sum(len(batch) for sim in [*sims, *background] for batch in sim.batches())
     calibrated = bool(sims) or model.instrument.name == "hess1"
     return {"calibrated": np.array(int(calibrated)), "learned_scale": np.array([1.0 + n_events]), "table": np.eye(3)}
 
@@ -72,6 +69,7 @@ class Reconstructor:
             "iterations": np.ones(n, np.int32),
             "tel_amplitude": amplitude,
             "tel_nominal_distance": np.ones(len(amplitude)),
+            "tel_residual": 0.1 * np.sin(amplitude),
             "tel_impact": np.full(len(amplitude), 100.0),
         }
 
@@ -80,12 +78,18 @@ def _model(instrument, banks, likelihood_settings, fit_settings, likelihood=None
     return SimpleNamespace(instrument=instrument, banks=banks, likelihood=likelihood, goodness=goodness)
 
 
+def _as_it_is(tables, *_):
+    return tables
+
+
 MODULES = {
     "modelcli.templates.generate": SimpleNamespace(compute_slab=compute_slab),
     "modelcli.templates.bank": SimpleNamespace(Bank=lambda grid, load_slab: SimpleNamespace(load_slab=load_slab)),
     "modelcli.training.calibrate_likelihood": SimpleNamespace(calibrate_likelihood=calibrate),
     "modelcli.training.calibrate_goodness": SimpleNamespace(calibrate_goodness=calibrate),
     "modelcli.reco.model": SimpleNamespace(Model=_model),
+    "modelcli.reco.learned": SimpleNamespace(lent_to=_as_it_is),
+    "modelcli.reco.version_1": SimpleNamespace(upgraded_likelihood=_as_it_is, upgraded_goodness=_as_it_is),
     "modelcli.reco.reconstructor": SimpleNamespace(Reconstructor=Reconstructor),
 }
 

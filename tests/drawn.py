@@ -14,9 +14,9 @@ from modelcli.io.open_run import open_run
 from modelcli.likelihood.poisson import poisson_tables
 from modelcli.pipeline.work_folder import load_model
 from modelcli.reco.fitter import Fitter
-from modelcli.reco.model import Model, as_tables, from_tables
+from modelcli.reco.learned import learned_of
+from modelcli.reco.model import Model, as_tables
 from modelcli.reco.reconstructor import Reconstructor
-from modelcli.reco.refinement import Refinement
 from modelcli.templates.bank import Bank
 from modelcli.templates.block import MU, PIXEL, ROW
 
@@ -160,14 +160,13 @@ def reconstruct(model, header, images, **options):
 
 
 def before_refinement(work):
-    """The shipped refinement, and for a few events their images, kept pixels, likelihood's maxima and truth."""
+    """What ships as learned, and for a few events their images, kept pixels, likelihood's maxima and truth."""
     model, header, truth = learned_model(work), hess(), showers(9, energy=(0.5, 40.0))
     present = np.arange(4) < 2 + np.arange(len(truth))[:, None] % 3
     fitter = Fitter(model, header)
     fits = fitter.fit(fitter.pack(batch_of(draw(model, header, truth), present=present)))
     assert not fits.status.any()
-    refinement = from_tables(Refinement, "learned_refinement", model.likelihood)
-    return refinement, fits.images, fits.pixels[: fits.images["n_kept"].sum()], fits.shower, in_frame(truth)
+    return learned_of(model), fits.images, fits.pixels[: fits.images["n_kept"].sum()], fits.shower, in_frame(truth)
 
 
 def pulls(result, truth):
@@ -191,5 +190,10 @@ class MemoryRun(NamedTuple):
     events: EventBatch
     path: Path = Path("drawn.root")
 
-    def batches(self, size):
-        return (part_of(self.events, start, start + size) for start in range(0, len(self.events), size))
+    @property
+    def n_events(self):
+        return len(self.events)
+
+    def batches(self, size, start=0, stop=None):
+        stop = self.n_events if stop is None else min(stop, self.n_events)
+        return (part_of(self.events, at, min(at + size, stop)) for at in range(start, stop, size))

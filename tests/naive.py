@@ -88,20 +88,18 @@ def template(bank, pair, cos_zenith, log_energy, depth, impact):
     return total
 
 
-def log_mu(template, impact, along, across):
+def log_mu(template, impact, along, across, along_last):
     """A template at angles from the source. Past its last nodes it fades."""
     along, across = along - nodes.ANCHOR_SLOPE * impact, np.abs(across)
     u, v = along / (np.abs(along) + nodes.ALONG_SCALE), across / (across + nodes.ACROSS_SCALE)
     last = np.array(template.shape) - 1
-    index = (
-        np.stack([(u - nodes.ALONG_FIRST) / (nodes.ALONG_LAST - nodes.ALONG_FIRST), v / nodes.ACROSS_LAST], -1) * last
-    )
+    index = np.stack([(u - nodes.ALONG_FIRST) / (along_last - nodes.ALONG_FIRST), v / nodes.ACROSS_LAST], -1) * last
     inside = index.clip(0, last)
     value = RegularGridInterpolator([np.arange(n) for n in template.shape], template)(inside)
     return value - FADE * np.abs(index - inside).sum(axis=-1)
 
 
-def log_image(bank, pair, axes, position, x, y, shower, settled):
+def log_image(bank, scales, pair, axes, position, x, y, shower, settled):
     """ln μ in the pixels at slopes `x` and `y`. The zenith angle and the light's distance are those of `settled`."""
     telescope = axes @ position
 
@@ -111,13 +109,13 @@ def log_image(bank, pair, axes, position, x, y, shower, settled):
     toward = np.append(np.radians(settled[:2]), 1) @ axes
     cos_zenith = toward[2] / np.linalg.norm(toward)
     height = ((telescope + np.append(to_axis(settled), 0)) @ axes)[2]
-    closer = 1 / (1 - height / cos_zenith / emission_distance(float(cos_zenith)))
+    closer = 1 / (1 - height / cos_zenith / emission_distance(scales, float(cos_zenith)))
     offset = complex(*to_axis(shower))
     impact = abs(offset) * cos_zenith * closer
     place = (x + 1j * y - complex(*shower[:2])) * abs(offset) / offset
     log_energy = shower[4] + bank.grid.energy_follows_zenith * np.log(cos_zenith)
     sheet = template(bank, pair, cos_zenith, log_energy, shower[5], impact)
-    return log_mu(sheet, impact, place.real, place.imag) + 2 * np.log(closer)
+    return log_mu(sheet, impact, place.real, place.imag, bank.grid.along_last) + 2 * np.log(closer)
 
 
 def jacobian(function, point, steps):

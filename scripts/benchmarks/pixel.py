@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from modelcli.reco.fit.event import start_at
 
 from benchmarks.measure import Bench
 from modelcli.io.open_run import open_run
@@ -12,6 +11,7 @@ from modelcli.kernel import f32, inlined
 from modelcli.pipeline.work_folder import load_model
 from modelcli.reco.fit.load_images import load_images
 from modelcli.reco.fit.objective import Objective, evaluate
+from modelcli.reco.fit.search import start_at
 from modelcli.reco.fit.workspace import NOW, Workspace, workspace_for
 from modelcli.reco.fitter import Fitter
 from modelcli.templates.bank import N_NODES, zenith_pairs
@@ -72,7 +72,7 @@ def pixel(bench: Bench) -> None:
     event = int(np.argmax(fits.n_images * (fits.status == 0)))
     objective = fitter.objective(zenith_pairs(model.banks[0].grid, 90 - batch.pointing_alt)[event])
     n_images = load_images(work, fitter.cameras, events, event)
-    start_at(work, n_images, objective.templates, events.axes[event], fits.shower[event])
+    start_at(work, n_images, objective, events.axes[event], fits.shower[event])
     evaluate(work, n_images, objective, NOW, True, True)
     n_pixels = work.images["n_pixels"][:n_images]
     bench.show(

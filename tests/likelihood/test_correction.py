@@ -1,6 +1,8 @@
 import numpy as np
 
 from modelcli.likelihood.correction import correct_templates, no_correction, place_inputs, shower_inputs
+from modelcli.likelihood.network import for_types
+from modelcli.reco.learned import learned_of
 from modelcli.templates.bank import load_templates
 from modelcli.templates.grid import LOG_STEP, image_nodes
 from tests import drawn, naive
@@ -10,14 +12,15 @@ def test_each_node_changes_by_the_network_s_output_there(work):
     banks = drawn.cropped(drawn.learned_model(work), energy=slice(3, 8), impact=slice(None, None, 4)).banks
     rng, grid, pair, network = np.random.default_rng(0), banks[0].grid, (2, 5), no_correction()
     before, after = load_templates(banks, pair), load_templates(banks, pair)
-    correct_templates(after, network)
+    ranges = learned_of(drawn.learned_model(work)).ranges
+    correct_templates(after, for_types(network, 1), ranges)
     np.testing.assert_array_equal(after.values, before.values)
 
     network.output[:] = rng.normal(0, 0.1, network.output.shape)
-    correct_templates(after, network)
+    correct_templates(after, for_types(network, 1), ranges)
     side, e, t, r, node = index = tuple(rng.integers(size, size=300) for size in before.values.shape[1:])
-    along, across = (a.ravel()[node] for a in np.meshgrid(*image_nodes(), indexing="ij"))
+    along, across = (a.ravel()[node] for a in np.meshgrid(*image_nodes(grid.along_last), indexing="ij"))
     inputs = place_inputs(along, across, np.cos(np.radians(grid.zenith[list(pair)]))[side])
-    inputs += shower_inputs(np.log(grid.energy[e]), grid.depth[t], grid.impact[r])
+    inputs += shower_inputs(ranges, np.log(grid.energy[e]), grid.depth[t], grid.impact[r])
     change = (after.values[0][index] - before.values[0][index]) * LOG_STEP
     np.testing.assert_allclose(change, naive.network(network, inputs)[0], atol=0.51 * LOG_STEP)

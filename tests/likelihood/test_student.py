@@ -80,4 +80,4 @@ def test_the_network_matches_its_twin(count):
     showers.run_network(block, count, network)
     found = [naive.read(block, showers.OUTPUT + o * ROW, count) for o in range(showers.N_OUTPUTS)]
     np.testing.assert_allclose(found, naive.network(network, inputs), atol=1e-5)
-    np.testing.assert_allclose(forward(network, inputs)[0], naive.network(network, inputs), atol=1e-5)
+    np.testing.assert_allclose(forward(network, inputs), naive.network(network, inputs), atol=1e-5)

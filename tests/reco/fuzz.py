@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from modelcli.config.settings import FitSettings, LikelihoodSettings
 from modelcli.instrument.events import EventBatch
 from modelcli.reco import fitter
+from modelcli.reco.learned import lent_to
 from modelcli.reco.reconstructor import Reconstructor
 from modelcli.status import Status
 from modelcli.templates.block import BLOCK
@@ -104,10 +105,9 @@ def runs(draw, showers):
 def for_any_camera(model):
     """The model, with a type of telescope for each of SIZES."""
     types = tuple(dataclasses.replace(model.instrument.types[0], n_pixels=n) for n in SIZES)
-    by_type = {k: v for k, v in (model.likelihood | model.goodness).items() if k.startswith(("throughput", "pedestal"))}
     likelihood, goodness = (
-        {k: v.repeat(len(SIZES), axis=0) if k in by_type else v for k, v in tables.items()}
-        for tables in (model.likelihood, model.goodness)
+        {k: v.repeat(len(SIZES), axis=0) if k.startswith(("throughput", "pedestal")) else v for k, v in tables.items()}
+        for tables in (lent_to(model.likelihood, [0] * len(SIZES)), model.goodness)
     )
     instrument = dataclasses.replace(model.instrument, types=types)
     return dataclasses.replace(

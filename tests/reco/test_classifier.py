@@ -7,7 +7,8 @@ import pytest
 from modelcli.errors import InputError
 from modelcli.reco.classifier import score
 from modelcli.reco.reconstructor import Reconstructor
-from modelcli.training.boosting import SETTINGS, as_trees, held_out_scores, train_trees
+from modelcli.training.boosting import SETTINGS, as_trees, train_trees
+from modelcli.training.learn_classifier import held_out_trees
 from tests import drawn
 
 INPUTS = np.random.default_rng(0).normal(size=(600, 5)).round(1)
@@ -36,7 +37,7 @@ def test_held_out_scores_cannot_remember_a_shower():
     shower = np.arange(60).repeat(20)
     inputs, is_gamma, free = INPUTS[shower], np.random.default_rng(2).random(60)[shower] < 0.5, np.zeros(5, int)
     assert np.mean((score(train_trees(inputs, is_gamma, free), inputs) > 0) == is_gamma) > 0.9
-    assert np.mean((held_out_scores(inputs, is_gamma, free, shower) > 0) == is_gamma) < 0.7
+    assert np.mean((held_out_trees(inputs, is_gamma, free, shower % 3) > 0) == is_gamma) < 0.7
 
 
 def test_gammaness_does_not_depend_on_where_in_the_cameras_a_shower_lies(work):

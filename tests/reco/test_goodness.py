@@ -10,6 +10,7 @@ from modelcli.likelihood.poisson import look_up
 from modelcli.reco.fit.packing import pack_cameras, pack_events
 from modelcli.reco.fit.residuals import AMPLITUDE_THRESHOLD, EXCESS_PULL, PULL_SOFTENING
 from modelcli.reco.goodness import Images, goodness, mean_goodness, null_goodness
+from modelcli.reco.learned import learned_of
 from modelcli.reco.model import as_tables
 from modelcli.reco.pedestal_correction import RATES, PedestalTable, corrections_for
 from modelcli.templates.block import ACROSS, ALONG, MU, PIXEL, ROW
@@ -79,7 +80,7 @@ def test_the_sums_and_the_goodness_match_their_twins(work):
     for name, expected in sums.items():
         np.testing.assert_allclose(fits.sums[name], expected.ravel(), rtol=1e-4, atol=0.02, err_msg=name)
 
-    images, pixels = Images(fits.images, fits.sums), sums["pixels"].sum(axis=1)
+    images, pixels = Images(fits, learned_of(model)), sums["pixels"].sum(axis=1)
     paper_s = (sums["deviation"].sum(axis=1) + 6) / np.sqrt(2 * (pixels - 6))
     np.testing.assert_allclose(goodness(images), paper_s, rtol=0.03)
     np.testing.assert_allclose(null_goodness(images), sums["null"].sum(axis=1) / np.sqrt(2 * pixels), rtol=1e-3)
@@ -90,7 +91,7 @@ def test_the_sums_and_the_goodness_match_their_twins(work):
 def test_the_null_goodness_of_pure_noise_is_a_unit_normal(work):
     noise, points = np.random.default_rng(0).normal(0, 1, (200, 4, 960)), drawn.in_frame(drawn.showers(200))
     fits = drawn.fits_at(drawn.learned_model(work), drawn.hess(), drawn.batch_of(noise), points)
-    found = null_goodness(Images(fits.images, fits.sums))
+    found = null_goodness(Images(fits, learned_of(drawn.learned_model(work))))
     assert (found.mean(), found.std()) == pytest.approx((0, 1), abs=0.2)
 
 
@@ -118,5 +119,5 @@ def test_the_corrected_background_goodness_is_the_same_under_any_sky(work, name)
     for rate, sky in zip(rates, simulate_pedestals(model.instrument.types[0], rates, 150_000), strict=True):
         header = drawn.hess(pedestals=[drawn.pedestal(np.hypot(sky.std(), 0.2), nsb=rate)])
         fits = drawn.fits_at(model, header, drawn.batch_of(light + rng.choice(sky, light.shape)), drawn.in_frame(truth))
-        found = Images(fits.images, fits.sums).normalised("background_deviation", "background_variance")
+        found = Images(fits, learned_of(model)).normalised("background_deviation", "background_variance")
         assert (found.mean(), found.std()) == pytest.approx((0, 1), abs=0.3), rate

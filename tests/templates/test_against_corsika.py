@@ -54,7 +54,10 @@ def test_the_default_bank_holds_the_gated_light_between_its_nodes(cases, work):
         cos, (pair,) = np.cos(np.radians(zenith)), zenith_pairs(bank.grid, np.array([zenith]))
         for impact, image, in_gate in zip(case.impact, case.images, case.in_gate, strict=True):
             template = naive.template(bank, pair, cos, np.log(case.energy), case.depth, impact * cos)
-            density = np.exp(naive.log_mu(template, impact * cos, along, across)) / refit.TELESCOPE.pixel_area
+            density = (
+                np.exp(naive.log_mu(template, impact * cos, along, across, bank.grid.along_last))
+                / refit.TELESCOPE.pixel_area
+            )
             ratios += [2 * 0.02**2 * density.sum() / (image.sum() * in_gate)] * int(impact < REACH + 1)
     # Interpolating ln μ loses a few percent, which the calibrated throughput makes up.
     assert np.mean(ratios) == pytest.approx(1, abs=0.035)

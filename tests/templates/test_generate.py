@@ -5,7 +5,7 @@ import pytest
 
 from modelcli.config.settings import Span, TemplateSettings
 from modelcli.instrument.assemble import load_instrument
-from modelcli.templates.aperture import WINDOW_SHAPE, WINDOW_START, log_templates, pixel_aperture
+from modelcli.templates.aperture import WINDOW_START, log_templates, pixel_aperture, window_shape
 from modelcli.templates.generate import compute_slab
 from modelcli.templates.grid import LOG_STEP, Grid, image_nodes
 from modelcli.templates.light import PIXEL
@@ -17,9 +17,13 @@ SETTINGS = TemplateSettings(
 )
 
 
+def slab_of(telescope, settings=SETTINGS):
+    return compute_slab(HESS, telescope, settings, Grid.from_settings(settings), 1)
+
+
 @pytest.fixture(scope="module")
 def slab():
-    return compute_slab(HESS, UNGATED, SETTINGS, 1)
+    return slab_of(UNGATED)
 
 
 def test_the_default_grid_covers_what_the_manual_says():
@@ -29,23 +33,25 @@ def test_the_default_grid_covers_what_the_manual_says():
 
 def test_a_slab_is_the_same_every_time(slab):
     assert slab.shape == Grid.from_settings(SETTINGS).slab_shape
-    np.testing.assert_array_equal(compute_slab(HESS, UNGATED, SETTINGS, 1), slab, strict=True)
+    np.testing.assert_array_equal(slab_of(UNGATED), slab, strict=True)
 
 
 def test_light_scales_with_mirror_and_efficiency(slab):
     better = dataclasses.replace(UNGATED, mirror_area=4 * UNGATED.mirror_area, efficiency=UNGATED.efficiency / 2)
-    gain = (compute_slab(HESS, better, SETTINGS, 1) - slab)[slab * LOG_STEP > -5] * LOG_STEP
+    gain = (slab_of(better) - slab)[slab * LOG_STEP > -5] * LOG_STEP
     np.testing.assert_allclose(gain, np.log(2), atol=0.01)
 
 
 def test_the_paper_s_grid_doubles_its_energies_at_60_degrees(slab):
-    following = compute_slab(HESS, UNGATED, dataclasses.replace(SETTINGS, energy_follows_zenith=True), 1)
+    following = slab_of(UNGATED, dataclasses.replace(SETTINGS, energy_follows_zenith=True))
     np.testing.assert_allclose(following[0], slab[1], atol=5)
 
 
-def test_a_pixel_collects_the_density_times_its_area():
-    along = WINDOW_START + PIXEL * np.arange(0.5, WINDOW_SHAPE[0])
-    folded = np.broadcast_to((2 * PIXEL**2 * (500 + 40 * along))[:, None, None], (*WINDOW_SHAPE, 1))
-    found = np.exp(log_templates(folded.astype(np.float32), pixel_aperture(0.02), np.zeros(1)))[0]
-    expected = np.broadcast_to(0.02 * (500 + 40 * image_nodes()[0][:, None]), found.shape)
+@pytest.mark.parametrize("along_last", [0.82, 0.87])
+def test_a_pixel_collects_the_density_times_its_area(along_last):
+    window = window_shape(along_last)
+    along = WINDOW_START + PIXEL * np.arange(0.5, window[0])
+    folded = np.broadcast_to((2 * PIXEL**2 * (500 + 40 * along))[:, None, None], (*window, 1))
+    found = np.exp(log_templates(folded.astype(np.float32), pixel_aperture(0.02, along_last), np.zeros(1)))[0]
+    expected = np.broadcast_to(0.02 * (500 + 40 * image_nodes(along_last)[0][:, None]), found.shape)
     np.testing.assert_allclose(found, expected, rtol=0.01)

@@ -31,9 +31,11 @@ def fast(templates, zenith_weight, place, x, y):
 
 
 def test_at_a_node_of_the_grid_the_stored_template_comes_back(bank, templates):
-    grid, (along, across) = bank.grid, np.meshgrid(*image_nodes(), indexing="ij")
+    grid, (along, across) = bank.grid, np.meshgrid(*image_nodes(bank.grid.along_last), indexing="ij")
     for e, t, r in [(0, 0, 0), (5, 1, 9), (7, 4, 15), (-1, -1, -1)]:
-        place = Placement(0.0, 0.0, 1.0, 0.0, grid.impact[r], np.log(grid.energy[e]), grid.depth[t], 0.0)
+        place = Placement(
+            0.0, 0.0, 1.0, 0.0, grid.impact[r], np.log(grid.energy[e]), grid.depth[t], 0.0, grid.along_last
+        )
         found, _ = fast(templates, 1.0, place, along.ravel()[::5] + ANCHOR_SLOPE * place.impact, across.ravel()[::5])
         stored = bank.load_slab(PAIR[1])[e, t, r].ravel()[::5] * LOG_STEP
         np.testing.assert_allclose(found, stored.clip(-14, 14), atol=2e-3)
@@ -56,10 +58,10 @@ def test_values_and_slopes_match_the_twin(bank, templates, zenith_weight, impact
     def slow(local):
         place = (pixels.astype(complex) - source) * np.exp(-1j * (angle + local[2])) - complex(*local[:2])
         sheet = naive.template(bank, PAIR, cos_zenith, local[4], local[5], local[3])
-        return naive.log_mu(sheet, local[3], place.real, place.imag) - 0.3
+        return naive.log_mu(sheet, local[3], place.real, place.imag, bank.grid.along_last) - 0.3
 
     local = np.array([0, 0, 0, impact, np.log(energy), depth])
-    place = Placement(source.real, source.imag, np.cos(angle), np.sin(angle), *local[3:], -0.3)
+    place = Placement(source.real, source.imag, np.cos(angle), np.sin(angle), *local[3:], -0.3, bank.grid.along_last)
     found, slopes = fast(templates, zenith_weight, place, pixels.real, pixels.imag)
     # The spline's coefficients are rounded to LOG_STEP, which extrapolation magnifies.
     np.testing.assert_allclose(found, slow(local).clip(-14, 14), atol=5e-3)
@@ -68,10 +70,10 @@ def test_values_and_slopes_match_the_twin(bank, templates, zenith_weight, impact
 
 
 def test_the_slope_in_depth_has_no_kink_for_fits_to_pile_up_at(bank, templates):
-    x = np.linspace(0, 2, 30)
+    x, end = np.linspace(0, 2, 30), bank.grid.along_last
     for depth in np.arange(0, 7.1, 0.5):
         below, above = (
-            fast(templates, 0.5, Placement(0.0, 0.0, 1.0, 0.0, 100.0, 0.0, depth + d, 0.0), x, 0 * x)[1][5]
+            fast(templates, 0.5, Placement(0.0, 0.0, 1.0, 0.0, 100.0, 0.0, depth + d, 0.0, end), x, 0 * x)[1][5]
             for d in (-1e-4, 1e-4)
         )
         np.testing.assert_allclose(below, above, atol=1e-3)

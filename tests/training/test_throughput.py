@@ -8,7 +8,7 @@ from modelcli.templates.bank import Bank
 from modelcli.templates.grid import LOG_STEP
 from modelcli.training import calibrate_likelihood as likelihood
 from modelcli.training.calibrate_likelihood import calibrate_likelihood
-from modelcli.training.samples import load_samples
+from modelcli.training.samples import read_samples
 from tests import drawn
 
 
@@ -68,5 +68,5 @@ def test_a_file_of_protons_and_then_gamma_rays_gives_both():
     header, events = drawn.simulated()
     particle = np.where(np.arange(len(events)) < 1000, 2212, 22)
     run = drawn.MemoryRun(header, dataclasses.replace(events, truth=events.truth | {"true_particle": particle}))
-    found = [sum(sample.wanted.sum() for sample in load_samples([run], hadrons)) for hadrons in (True, False)]
+    found = [sum(sample.wanted.sum() for sample in read_samples([run], 10_000, hadrons)) for hadrons in (True, False)]
     assert found == [1000, len(events) - 1000]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from modelcli.instrument.scales import scales_of
 from modelcli.likelihood.poisson import look_up
 from modelcli.reco.fit.load_images import load_images
 from modelcli.reco.fit.minimise import solve
@@ -34,16 +35,17 @@ class Event:
         self.objective = objective_for(model, load_templates(model.banks, PAIR))
         assert load_images(self.work, self.cameras, events, 0) == 4
         self.work.points[NOW] = POINT
-        settle(self.work, 4, self.objective.templates, self.axes)
+        settle(self.work, 4, self.objective, self.axes)
         self.value = evaluate(self.work, 4, self.objective, NOW, True, True)
         self.system, self.blocks = self.work.systems[NOW].copy(), self.work.blocks.copy()
 
     def log_mu(self, shower):
         """By the twin, shaped (telescope, pixel)."""
         x, y = (slopes[:960].astype(float) for slopes in (self.cameras.x, self.cameras.y))
+        scales = scales_of(self.model.instrument)
         return np.array(
             [
-                naive.log_image(self.model.banks[0], PAIR, self.axes, np.array(t.position), x, y, shower, POINT)
+                naive.log_image(self.model.banks[0], scales, PAIR, self.axes, np.array(t.position), x, y, shower, POINT)
                 + np.log(t.optical_efficiency * self.throughput)
                 for t in self.header.array.telescopes
             ]
