@@ -124,8 +124,8 @@ def learn_pixels(model: Model, samples: Sequence[Sample]) -> Tables:
     for kind in range(n_types):
         order = rng.permutation(np.flatnonzero(kinds[0] == kind))[:MAX_PIXELS]
         if len(order) >= MIN_PIXELS:
-            mine = (Network(n.hidden[kind], n.output[kind]) for n in (densities, corrections))
-            density, correction = _improve(*mine, pixels=[part.take(order, axis=1) for part in pixels])
+            density, correction = (Network(n.hidden[kind], n.output[kind]) for n in (densities, corrections))
+            density, correction = _improve(density, correction, [part.take(order, axis=1) for part in pixels])
             densities.hidden[kind], densities.output[kind] = density
             corrections.hidden[kind], corrections.output[kind] = correction
     tables = as_tables("learned_density", densities) | as_tables("learned_correction", corrections)

@@ -40,7 +40,7 @@ class Maxima(NamedTuple):
 
     images: np.ndarray
     pixels: np.ndarray
-    count: np.ndarray  # of images, for each event
+    count: np.ndarray  # type: ignore[assignment]  # of images, for each event
     shower: np.ndarray
     truth: np.ndarray
 

@@ -20,7 +20,7 @@ class Lessons(NamedTuple):
     """Events to learn from. `by_image` and `by_event` are arrays that only the loss reads."""
 
     description: Description
-    count: np.ndarray  # of images
+    count: np.ndarray  # type: ignore[assignment]  # of images
     chance: np.ndarray  # of being drawn, relative to the others
     by_image: tuple[np.ndarray, ...]
     by_event: tuple[np.ndarray, ...]
