@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from modelcli.instrument.array import Array
 
 GAMMA, ELECTRON, PROTON = 22, 11, 2212  # PDG codes, as in `true_particle`
+_BY_EVENT = ("obs_id", "event_id", "time", "pointing_alt", "pointing_az")
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,25 @@ class EventBatch:
 
     def __len__(self) -> int:
         return len(self.event_id)
+
+    def part(self, start: int, stop: int, array: Array) -> "EventBatch":
+        """The events `start` to `stop - 1`, without a copy."""
+        if start == 0 and stop >= len(self):
+            return self
+        events, first_image = slice(start, stop), self.first_image[start : stop + 1]
+        images = slice(first_image[0], first_image[-1])
+        sizes = np.array([telescope.n_pixels for telescope in array.telescopes])[self.telescope]
+        pixels = slice(sizes[: images.start].sum(), sizes[: images.stop].sum())
+        return EventBatch(
+            **{name: getattr(self, name)[events] for name in _BY_EVENT},
+            first_image=first_image - first_image[0],
+            telescope=self.telescope[images],
+            charge=self.charge[pixels],
+            truth={name: column[events] for name, column in self.truth.items()},
+            peak_time=None if self.peak_time is None else self.peak_time[pixels],
+            image_pointing=None if self.image_pointing is None else self.image_pointing[images],
+            status=None if self.status is None else self.status[events],
+        )
 
 
 class Run(Protocol):

@@ -1,18 +1,16 @@
 """Measure a camera's pedestals from the pixels outside its shower images (de Naurois & Rolland 2009, 3.1)."""
 
-from functools import lru_cache
-
 import numpy as np
-from scipy.spatial import cKDTree
 
 from modelcli.instrument.array import Telescope
+from modelcli.instrument.dead_pixels import stuck
 from modelcli.instrument.events import Pedestal
+from modelcli.instrument.neighbours import RING, nearest_pixels
+from modelcli.instrument.suppression import dropped_charge, never_kept, pedestal_at_rim
 
 SAMPLE_SIZE = 250  # images for one measurement: a pixel's own width is then known to 5%
 MIN_SIGMA_P = 0.2  # p.e., typical of electronics alone; a simulation without noise would give 0
 
-_RING = 6  # a pixel's direct neighbours
-_HALO = 36  # three rings, which hold the faint light around an image
 _BRIGHT = 3.0  # pedestal widths; two neighbours above it are shower light
 _STRAY = 7.0  # pedestal widths; a lone charge beyond it is an afterpulse or a particle
 _FEW = 20  # fewer charges say nothing of one pixel
@@ -20,40 +18,34 @@ _DEAF = 0.25  # of the typical variance; a pixel below it does not see the night
 
 
 def measure_pedestal(telescope: Telescope, images: np.ndarray, time: float) -> Pedestal:
-    """The pedestal from `images` (image, pixel) in p.e., which may hold showers and NaN.
+    """The pedestal from `images` (image, pixel) in p.e., which follow each other, and may hold showers and NaN.
 
     Each pixel's mean and variance are drawn toward the camera's, as far as they differ from it by chance alone.
     """
-    by_pixel = np.array(images.T, dtype=np.float32, order="C")
-    known = np.abs(by_pixel) < 1e6
-    by_pixel[~known] = np.nan
-    known &= np.fmax.reduce(by_pixel, axis=0) > np.fmin.reduce(by_pixel, axis=0)  # a blank image shows no noise
+    images = np.where(np.abs(images) < 1e6, images, np.nan).astype(np.float32, copy=False)
+    images = images[np.fmax.reduce(images, axis=1) > np.fmin.reduce(images, axis=1)]  # a blank image shows no noise
+    dropped = dropped_charge(images)
+    images[stuck(images, dropped)] = np.nan
+    by_pixel = np.ascontiguousarray(images.T)
+    known = ~np.isnan(by_pixel)
     offset, sigma_p = np.zeros(telescope.n_pixels), np.full(telescope.n_pixels, MIN_SIGMA_P)
-    broken = np.count_nonzero(known, axis=1) == 0
-    if not broken.all():
-        by_pixel[~known] = np.nan
-        if _is_zero_suppressed(by_pixel, known):
-            # Only pixels near an image were kept. Their negative charges still show the noise.
-            negative = by_pixel[by_pixel < 0]
-            sigma_p[:] = np.sqrt(np.mean(negative**2)) if len(negative) else 0.0
-        else:
-            broken |= _stuck(by_pixel, known)
-            offset, variance, deaf = _outside_images(telescope, by_pixel, known & ~broken[:, None])
-            sigma_p, broken = np.sqrt(variance), broken | deaf
+    broken = ~known.any(axis=1)
+    if not np.isnan(dropped):
+        nearest = nearest_pixels(telescope.fov_lon, telescope.fov_lat)[0]
+        offset[:], sigma_p[:] = pedestal_at_rim(by_pixel, dropped, nearest[:, :RING])
+        broken |= never_kept(by_pixel, dropped, nearest)
+    elif not broken.all():
+        broken |= _stuck(by_pixel, known)
+        offset, variance, deaf = _outside_images(telescope, by_pixel, known & ~broken[:, None])
+        sigma_p, broken = np.sqrt(variance), broken | deaf
     return Pedestal(
         time=time,
         offset=offset.astype(np.float32),
         sigma_p=np.maximum(sigma_p, MIN_SIGMA_P).astype(np.float32),
         nsb=np.full(telescope.n_pixels, np.nan, dtype=np.float32),
         broken=broken,
+        dropped=dropped,
     )
-
-
-def _is_zero_suppressed(by_pixel: np.ndarray, known: np.ndarray) -> bool:
-    """Whether most charges are 0. With many images, pixels that are 0 in all of them are dead and do not count."""
-    zero = by_pixel == 0
-    counted = (known & ~zero).any(axis=1) | (by_pixel.shape[1] < _FEW)
-    return bool(np.count_nonzero(zero[counted]) > 0.5 * np.count_nonzero(known[counted]))
 
 
 def _stuck(by_pixel: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -112,7 +104,7 @@ def _shower_light(telescope: Telescope, bright: np.ndarray) -> np.ndarray:
     """The surroundings of all pairs of bright neighbours, as a mask (pixel, image)."""
     nearest, _ = nearest_pixels(telescope.fov_lon, telescope.fov_lat)
     pixel, image = np.nonzero(bright)
-    ring = nearest[pixel, :_RING]
+    ring = nearest[pixel, :RING]
     paired = (bright[ring, image[:, None]] & (ring != pixel[:, None])).any(axis=1)
     pixel, image = pixel[paired], image[paired]
     lit = np.zeros_like(bright)
@@ -134,17 +126,3 @@ def _toward_camera(value: np.ndarray, error: np.ndarray, count: np.ndarray) -> n
     true_spread = max(float(np.mean((value - typical)[ordinary] ** 2 - error[ordinary] ** 2)), 0.0)
     trust = np.where(odd, 1.0, measured * true_spread / (true_spread + error**2))
     return typical + trust * (value - typical)
-
-
-def nearest_pixels(fov_lon: np.ndarray, fov_lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each pixel, the indices of the 36 nearest, nearest first, and the distance to the very nearest."""
-    return _nearest_pixels(np.array([fov_lon, fov_lat], dtype=np.float32).tobytes())
-
-
-@lru_cache(maxsize=16)
-def _nearest_pixels(positions: bytes) -> tuple[np.ndarray, np.ndarray]:
-    points = np.frombuffer(positions, dtype=np.float32).reshape(2, -1).T
-    distance, nearest = cKDTree(points).query(points, k=range(2, _HALO + 2))
-    # A camera of few pixels runs out of neighbours: each pixel then stands in for its own.
-    nearest = np.where(np.isfinite(distance), nearest, np.arange(len(points))[:, None])
-    return nearest, np.nan_to_num(distance[:, 0], posinf=0.0)

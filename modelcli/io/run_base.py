@@ -12,7 +12,9 @@ import numpy as np
 
 from modelcli.errors import InputError
 from modelcli.instrument.events import EventBatch, RunHeader
+from modelcli.io.dead_charges import GROUP, without_dead_charges
 from modelcli.io.run_checks import Fault, checked_batch, checked_header
+from modelcli.io.sampled_pedestals import suppression_notes
 
 
 class OpenRun(ABC):
@@ -24,13 +26,19 @@ class OpenRun(ABC):
         self.path = path
         self.n_events: int | None = None
         with ExitStack() as stack, self._reading():
-            header = checked_header(self._open(stack))
+            self.header = checked_header(self._open(stack))
+            header = self._amended()
+            header = replace(header, notes=tuple(dict.fromkeys([*header.notes, *suppression_notes(header)])))
             self.header = header if optical_efficiency is None else with_efficiency(header, optical_efficiency)
             self._resources = stack.pop_all()
 
     @abstractmethod
     def _open(self, stack: ExitStack) -> RunHeader:
         """Open the file on `stack`, set `n_events` if it is known, and read all but the events."""
+
+    def _amended(self) -> RunHeader:
+        """`self.header`, corrected by what only a look at the events shows."""
+        return self.header
 
     @abstractmethod
     def _read(self, size: int, start: int, stop: int | None) -> Iterator[EventBatch]:
@@ -42,9 +50,19 @@ class OpenRun(ABC):
             raise ValueError("size must be positive and start must not be negative")
         if self.n_events is not None:
             stop = self.n_events if stop is None else min(stop, self.n_events)
+        if stop is not None and stop <= start:
+            return
+        # Whole groups are read, since dead pixels are sought within them.
+        first, last = start - start % GROUP, None if stop is None else stop + -stop % GROUP
+        if last is not None and self.n_events is not None:
+            last = min(last, self.n_events)
         with self._reading():
-            for batch in self._read(min(size, self._largest_batch), start, stop):
-                yield checked_batch(batch, self.header.array)
+            for read in self._read(max(min(size, self._largest_batch) // GROUP, 1) * GROUP, first, last):
+                batch = without_dead_charges(checked_batch(read, self.header.array), self.header)
+                end = len(batch) if stop is None else min(len(batch), stop - first)
+                for begin in range(max(start - first, 0), end, size):
+                    yield batch.part(begin, min(begin + size, end), self.header.array)
+                first += len(batch)
 
     @cached_property
     def _largest_batch(self) -> int:
@@ -84,6 +102,9 @@ class IndexedRun(OpenRun):
 
     @abstractmethod
     def _batch(self, start: int, stop: int) -> EventBatch: ...
+
+    def _first_events(self) -> EventBatch:
+        return self._batch(0, min(GROUP, self.n_events)) if self.n_events else no_events()
 
     def _read(self, size: int, start: int, stop: int | None) -> Iterator[EventBatch]:
         assert stop is not None

@@ -11,16 +11,20 @@ from ctapipe.core import traits
 from ctapipe.reco import Reconstructor
 
 from modelcli.errors import InputError
-from modelcli.instrument.events import RunHeader
+from modelcli.instrument.dead_pixels import stuck
+from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.matching import match_types
 from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
 from modelcli.io.ctapipe.dl2_columns import CONTAINERS, group_name, stereo_fields
 from modelcli.io.ctapipe.source_events import array_from_subarray, dl1_images, make_batch, reduce_event
+from modelcli.io.dead_charges import without_dead_charges
 from modelcli.io.header import UNCALIBRATED
 from modelcli.io.run_base import with_efficiency
 from modelcli.io.run_checks import Fault, checked_batch, checked_header
 from modelcli.io.sampled_pedestals import measured_pedestal, pedestals_from_sample, with_broken
 from modelcli.status import Status
+
+_MEMORY = 16  # images in which to look for a pixel that repeats its charge
 
 
 class ModelReconstructor(Reconstructor):
@@ -69,7 +73,16 @@ class ModelReconstructor(Reconstructor):
             self._follow_pedestals(images if reduced.status == Status.GOOD else {})
         except Fault as fault:
             raise InputError(f"event {event.index.event_id}: {fault}") from fault
-        self._store(event, list(reduced.images), self._fit.reconstruct(batch))
+        self._store(event, list(reduced.images), self._fit.reconstruct(self._without_dead(batch)))
+
+    def _without_dead(self, batch: EventBatch) -> EventBatch:
+        """A pixel is dead from its fifth equal charge on, and a camera or module as soon as it reads 0 throughout."""
+        batch = without_dead_charges(batch, self._header)
+        dead = [
+            stuck(np.array(list(self._recent[place])[-_MEMORY:]), self._header.pedestals[place][0].dropped)[-1]
+            for place in (batch.telescope if batch.status is None or batch.status[0] == Status.GOOD else ())
+        ]
+        return replace(batch, charge=np.where(np.concatenate(dead), np.float32("nan"), batch.charge)) if dead else batch
 
     def _follow_pedestals(self, images: dict[int, np.ndarray]) -> None:
         """We cannot read ahead, so a camera is measured at its images 1, 2, 4, ... and then at each full sample."""

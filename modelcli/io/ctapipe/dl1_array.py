@@ -19,6 +19,9 @@ from modelcli.io.run_checks import Fault
 LAYOUT = "/configuration/instrument/subarray/layout"
 SIMULATION_RUN = "/configuration/simulation/run"
 _TELESCOPE = "/configuration/instrument/telescope"
+_FRAME_KEYS = ("FRAME", "frame", "CAM_FRAME")
+# x and y in m, as sim_telarray and ctapipe_io_lst have them. For a lone telescope, parallax cannot show the frame.
+_LSTCAM_PIXELS, _LSTCAM_SECOND_AND_THIRD = 1855, ((-0.0378, -0.0472), (-0.0327, 0.0164))
 _ATMOSPHERE = "/simulation/service/atmosphere_density_profile"
 
 
@@ -38,7 +41,7 @@ def read_array(
     keys = [text(key) for key in rows[layout.require("camera_index", "camera_type")]]
     geometries = {key: Table(file, f"{_TELESCOPE}/camera/geometry_{key}") for key in set(keys)}
     checks.check_array_size([geometries[key].n_rows for key in keys])
-    cameras = list(map(cache(lambda key: _camera(geometries[key])), keys))
+    cameras = list(map(cache(lambda key: _camera(geometries[key], notes)), keys))
     optics = _optics(optics_table, optics_rows[_optics_rows(rows, optics_rows)])
     if known:
         names = [text(name) for name in rows[layout.require("camera_name", "camera_type")]]
@@ -55,11 +58,20 @@ def read_array(
     return Array(make_site(lon, lat, height, simulated_height, notes), tuple(telescopes), _atmosphere(file)), cameras
 
 
-def _camera(table: Table) -> Camera:
+def _camera(table: Table, notes: list[str]) -> Camera:
     rows = table.whole()
     if (shape := table.meta("PIX_TYPE")) is None:
         raise Fault(f"{table.path} does not state its PIX_TYPE; write the file again with ctapipe-process")
+    frame = next((text(value) for key in _FRAME_KEYS if (value := table.meta(key)) is not None), "CameraFrame")
+    if not frame.lower().removeprefix("ctapipe.coordinates.").startswith("camera"):
+        raise Fault(
+            f"{table.path} is in the frame {frame[:40]}, such as the engineering frame, which would mirror the sky; "
+            "write it again after geometry.transform_to(CameraFrame())"
+        )
     x, y, area = (table.values(rows, *column) for column in (("pix_x", "m"), ("pix_y", "m"), ("pix_area", "m2")))
+    if len(x) == _LSTCAM_PIXELS and np.allclose([-y[1:3], -x[1:3]], _LSTCAM_SECOND_AND_THIRD, atol=1e-3):
+        x, y = -y, -x
+        notes.append("the table of LSTCam's pixels is in the engineering frame; turned")
     return Camera(x, y, area, float(table.meta("CAM_ROT") or 0), text(shape))
 
 

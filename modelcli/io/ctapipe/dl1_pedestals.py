@@ -3,44 +3,63 @@
 import numpy as np
 
 from modelcli.instrument.array import Array, Telescope
-from modelcli.instrument.events import Pedestal
+from modelcli.instrument.events import Pedestal, period_at
 from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
 from modelcli.io.ctapipe.dl1_images import Images
-from modelcli.io.sampled_pedestals import measured_pedestal
+from modelcli.io.sampled_pedestals import ENOUGH_INTERLEAVED, best_pedestal
 
 _MAX_SAMPLED_CHARGES = 20_000_000  # so that a file of any length opens in about a second
 
 
 def measure_pedestals(
-    array: Array, images: Images, time: np.ndarray, is_shower: np.ndarray, notes: list[str]
+    array: Array, images: Images, time: np.ndarray, is_shower: np.ndarray, is_sky: np.ndarray, notes: list[str]
 ) -> list[list[Pedestal]]:
-    """The records of each telescope, if it has images. They depend on the file alone, not on which events are read."""
+    """The records of each telescope, if it has images. They depend on the file alone, not on which events are read.
+
+    `is_shower` and `is_sky` mark the showers and the interleaved sky pedestals among the events.
+    """
     n_pixels = sum(telescope.n_pixels for telescope in array.telescopes)
     most_periods = max(1, _MAX_SAMPLED_CHARGES // (SAMPLE_SIZE * n_pixels))
-    measured = [_measure(telescope, images, time, is_shower, most_periods) for telescope in array.telescopes]
-    if any(measured):
-        notes.append("pedestals and dead pixels were measured from the pixels outside the images")
+    measured = []
+    for telescope in array.telescopes:
+        events = images.events(telescope.tel_id)
+        events = events[np.argsort(time[events], kind="stable")]
+        showers, interleaved = events[is_shower[events]], events[is_sky[events]]
+        measured.append(_measure(telescope, images, showers, interleaved, time, most_periods) if len(showers) else [])
+        if len(showers) and len(interleaved) >= ENOUGH_INTERLEAVED:
+            notes.append("pedestals and dead pixels were measured from the interleaved pedestal events")
+        elif len(showers):
+            notes.append("pedestals and dead pixels were measured from the pixels outside the images")
     return measured
 
 
 def _measure(
-    telescope: Telescope, images: Images, time: np.ndarray, is_shower: np.ndarray, most_periods: int
+    telescope: Telescope, images: Images, showers: np.ndarray, interleaved: np.ndarray, time: np.ndarray, most: int
 ) -> list[Pedestal]:
-    """One record for each period of equally many images, from a sample at the period's middle."""
-    events = images.events(telescope.tel_id)
-    events = events[is_shower[events]]
-    if not len(events):
-        return []
-    events = events[np.argsort(time[events], kind="stable")]
-    n_samples = len(events) // SAMPLE_SIZE
-    # Measuring an image takes longer than reading it, so past the first few samples we take one image in twenty.
-    periods = np.array_split(events, max(1, min(n_samples, 3 + n_samples // 20, most_periods)))
-    starts = np.array([time[period[0]] for period in periods])
-    if not np.all(np.diff(starts) > 0):
-        periods = [events]
+    """One record for each period of equally many images. The events are in order of time."""
+    is_interleaved = len(interleaved) >= ENOUGH_INTERLEAVED
+    events = interleaved if is_interleaved else showers
+    n_samples = int(np.isfinite(time[events]).sum()) // SAMPLE_SIZE
+    # Measuring an image takes longer than reading it, so past the first few samples we take one shower in twenty.
+    n_periods = max(1, min(n_samples, n_samples if is_interleaved else 3 + n_samples // 20, most))
+    timed = events[np.isfinite(time[events])] if n_periods > 1 else events
+    starts = np.nan_to_num([time[period[0]] for period in np.array_split(timed, n_periods)])
+    starts = starts if np.all(np.diff(starts) > 0) else starts[:1]
+
+    def sample(events: np.ndarray, period: int, size: int) -> np.ndarray:
+        own = events[period_at(starts.tolist(), time[events]) == period]
+        return images.sample(telescope.tel_id, _spread(own if len(own) else events, size))
+
     records = []
-    for period, start in zip(periods, np.nan_to_num(starts), strict=False):
-        skip = max(0, len(period) - SAMPLE_SIZE) // 2
-        sample = images.sample(telescope.tel_id, period[skip : skip + SAMPLE_SIZE])
-        records.append(measured_pedestal(telescope, sample, float(start)))
+    for period, start in enumerate(starts.tolist()):
+        noise = sample(interleaved, period, SAMPLE_SIZE) if len(interleaved) else np.zeros((0, telescope.n_pixels))
+        records.append(best_pedestal(telescope, sample(showers, period, SAMPLE_SIZE), noise, start))
     return records
+
+
+def _spread(events: np.ndarray, size: int) -> np.ndarray:
+    """Stretches from the start, the middle and the end, so that a pixel that is dead in all is dead for the period."""
+    if len(events) <= size:
+        return events
+    length = size // 3
+    return events[(np.linspace(0, len(events) - length, 3).astype(int)[:, None] + np.arange(length)).ravel()]

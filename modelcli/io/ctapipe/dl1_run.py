@@ -17,8 +17,8 @@ from modelcli.io.ctapipe.dl1_images import (
 )
 from modelcli.io.ctapipe.dl1_monitoring import with_monitoring
 from modelcli.io.ctapipe.dl1_pointing import OBSERVATION_BLOCKS, read_pointings
-from modelcli.io.ctapipe.subarray import Camera
-from modelcli.io.ctapipe.table_run import SHOWER, Events, TableRun
+from modelcli.io.ctapipe.subarray import SHOWER, Camera
+from modelcli.io.ctapipe.table_run import Events, TableRun
 from modelcli.io.ctapipe.truth import SHOWER_UNITS, AirColumn, truth_columns
 from modelcli.io.hdf5_table import Table, tables_in
 from modelcli.io.run_checks import Fault, whole_numbers

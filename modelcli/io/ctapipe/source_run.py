@@ -28,10 +28,12 @@ from modelcli.io.ctapipe.source_events import (
     reduce_event,
     without_outliers,
 )
+from modelcli.io.ctapipe.subarray import SKY_PEDESTALS
 from modelcli.io.ctapipe.truth import THROW_EXTRAS, THROW_UNITS, make_simulation
 from modelcli.io.run_base import OpenRun, one_line
 from modelcli.io.run_checks import Fault, ForeignFile
 from modelcli.io.sampled_pedestals import are_alike, pedestals_from_sample, with_broken
+from modelcli.status import Status
 
 _MAX_SAMPLE = 10 * SAMPLE_SIZE  # events read ahead in search of an image from each type of telescope
 _HIGH_GAIN_RANGE = 10_000  # ADC counts over the pedestal up to which a sum's high gain is linear
@@ -55,7 +57,7 @@ class SourceRun(OpenRun):
         self._sample = self._read_ahead(self._rest)
         sample = make_batch(self._sample, self._array, None) if self._sample else None
         pedestals = pedestals_from_sample(self._array, sample, is_whole=self.n_events is not None)
-        notes.append(f"pedestals were measured outside the images of the first {len(self._sample)} events")
+        notes.append(f"pedestals and dead pixels were measured from the first {len(self._sample)} events")
         start, stop = self._span(source)
         if not source.is_simulation:
             notes.append("the live time is the run's length: the event source states no dead time")
@@ -120,7 +122,7 @@ class SourceRun(OpenRun):
                 start, stop = 0, None if stop is None else max(stop - start, 0)
             events = islice(events, start, stop)
             while some := list(islice(events, size)):
-                yield make_batch(some, self._array, self._air)
+                yield make_batch([_as_read(event) for event in some], self._array, self._air)
 
     def _events(self, source: Any, notes: list[str], skip: int = 0) -> Generator[Event, None, None]:
         with _quiet():
@@ -139,6 +141,11 @@ class SourceRun(OpenRun):
             yield reduced
         if isinstance(source, SimTelEventSource):
             _check_end(source.file_)
+
+
+def _as_read(event: Event) -> Event:
+    """A pedestal event's images served to measure the pedestals, and go no further."""
+    return event if event.status == Status.GOOD else replace(event, images={}, peak_times={}, pointings={})
 
 
 @contextmanager
@@ -165,7 +172,7 @@ def _check_end(simtel: Any) -> None:
 
 
 def _images(source: Any, event: Any, calibrate: Any, notes: list[str]) -> dict[int, np.ndarray]:
-    if not is_shower(event):
+    if not is_shower(event) and event.trigger.event_type.value not in SKY_PEDESTALS:
         return {}
     summed = {}
     if isinstance(source, SimTelEventSource):

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modelcli.instrument.array import Site, Telescope
-from modelcli.instrument.measure_pedestals import nearest_pixels
+from modelcli.instrument.neighbours import nearest_pixels
 from modelcli.io.run_checks import MAX_PIXELS, Fault, check_limit
 
 SIGMA_GAMMA = 0.4  # p.e., usual for photomultipliers; no ctapipe format states it
+FLAT_FIELD, SHOWER = 0, 32  # ctapipe's event types
+SKY_PEDESTALS = (2, 5)  # in its earlier releases and in lstchain, and in its later ones
 FIRST_PHYSICS_EVENT_TYPE = 16  # ctapipe's lower event types are flat fields and pedestals
 
 

@@ -15,16 +15,15 @@ from modelcli.io.ctapipe.dl1_array import is_whole_simulation, read_field, read_
 from modelcli.io.ctapipe.dl1_images import MISMATCH, EventKeys, Images
 from modelcli.io.ctapipe.dl1_pedestals import measure_pedestals
 from modelcli.io.ctapipe.environment import air_column
-from modelcli.io.ctapipe.subarray import FIRST_PHYSICS_EVENT_TYPE, Camera
+from modelcli.io.ctapipe.subarray import FIRST_PHYSICS_EVENT_TYPE, SKY_PEDESTALS, Camera
 from modelcli.io.ctapipe.truth import AirColumn, make_simulation
 from modelcli.io.hdf5_table import Table, open_hdf5
 from modelcli.io.header import PERHAPS_PARTIAL
+from modelcli.io.orientation import with_true_orientation
 from modelcli.io.pointing import array_pointing, pointing_columns
 from modelcli.io.run_base import IndexedRun
 from modelcli.io.sampled_pedestals import absent_pedestal, with_broken
 from modelcli.status import Status
-
-FLAT_FIELD, SKY_PEDESTAL, SHOWER = 0, 2, 32  # ctapipe's event types
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +111,15 @@ class TableRun(IndexedRun):
             notes=tuple(dict.fromkeys(notes)),
         )
 
+    def _amended(self) -> RunHeader:
+        return with_true_orientation(self.header, self._first_events()) if len(self._place) > 1 else self.header
+
     def _read_pedestals(
         self, file: h5py.File, array: Array, cameras: list[Camera], notes: list[str]
     ) -> tuple[tuple[Pedestal, ...], ...]:
         events, result = self._events, []
-        measured = measure_pedestals(array, events.images, events.time, self._is_shower, notes)
+        is_sky = np.isin(events.event_type, SKY_PEDESTALS)
+        measured = measure_pedestals(array, events.images, events.time, self._is_shower, is_sky, notes)
         for telescope, camera, own in zip(array.telescopes, cameras, measured, strict=True):
             records = self._with_stated(file, telescope, own, notes) if own else [absent_pedestal(telescope)]
             result.append(tuple(with_broken(record, camera.odd_pixels) for record in records))

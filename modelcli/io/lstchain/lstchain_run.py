@@ -7,7 +7,7 @@ from modelcli.instrument.array import Telescope
 from modelcli.instrument.events import Pedestal
 from modelcli.io.ctapipe.dl1_images import IMAGE_KEYS, ImageTable
 from modelcli.io.ctapipe.parameter_run import ParameterRun, Parameters
-from modelcli.io.ctapipe.table_run import FLAT_FIELD, SHOWER, SKY_PEDESTAL
+from modelcli.io.ctapipe.subarray import FLAT_FIELD, SHOWER, SKY_PEDESTALS
 from modelcli.io.ctapipe.truth import SHOWER_UNITS
 from modelcli.io.hdf5_table import Table
 from modelcli.io.lstchain.monitoring import with_monitoring
@@ -57,7 +57,7 @@ def _event_types(rows: dict[str, np.ndarray], count: int) -> np.ndarray:
     types = np.full(count, SHOWER)
     for name in {"ucts_trigger_type", "trigger_type"}.intersection(rows):
         bits = np.where((rows[name] > 0) & (rows[name] < 255), rows[name], 0).astype(np.int64)
-        types[bits & _PEDESTAL_BIT > 0] = SKY_PEDESTAL
+        types[bits & _PEDESTAL_BIT > 0] = SKY_PEDESTALS[0]
         types[bits & _CALIBRATION_BIT > 0] = FLAT_FIELD
     return types
 

@@ -9,7 +9,7 @@ import numpy as np
 from modelcli.errors import InputError
 from modelcli.io.ctapipe.dl1_images import IMAGE_KEYS, ImageTable
 from modelcli.io.ctapipe.parameter_run import ParameterRun, Parameters
-from modelcli.io.ctapipe.table_run import SHOWER
+from modelcli.io.ctapipe.subarray import SHOWER
 from modelcli.io.ctapipe.truth import SHOWER_UNITS, UNKNOWN_PRIMARY
 from modelcli.io.hdf5_table import Table, tables_in
 from modelcli.io.run_checks import Fault

@@ -18,6 +18,7 @@ from modelcli.io.header import Header
 from modelcli.io.root.columns import Tree
 from modelcli.io.run_base import IndexedRun
 from modelcli.io.run_checks import Fault, ForeignFile
+from modelcli.io.sampled_pedestals import with_suppression
 from modelcli.status import Status
 
 FORMAT_VERSION = 2
@@ -63,6 +64,9 @@ class RootRun(IndexedRun):
             names += IMAGE_POINTING
         self._columns = {name: events.column(name) for name in names}
         return header
+
+    def _amended(self) -> RunHeader:
+        return with_suppression(self.header, self._first_events())
 
     def _batch(self, start: int, stop: int) -> EventBatch:
         def scalars(name: str) -> np.ndarray:

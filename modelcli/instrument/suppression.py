@@ -1,0 +1,68 @@
+"""Recognise zero-suppressed images, and measure their pedestal from the few faint pixels that they keep."""
+
+import numpy as np
+
+_FEW = 10  # images, among which a kept pixel may be kept in all
+_KEPT_FROM = 4.0  # pedestal widths; where a cleaning usually ends
+_SKEWED = 0.85  # a pedestal's RMS below its mean, over its width: 0.8 to 0.9 in our simulated cameras
+_EXCESS_NOISE = 1.2  # the variance that a photoelectron adds, p.e.²
+
+
+def dropped_charge(images: np.ndarray) -> float:
+    """The constant that stands for a dropped pixel in `images` (image, pixel), or NaN if they are whole.
+
+    Rounded charges also repeat, but share that with the values beside them. Dead modules spare the other pixels.
+    """
+    some = images[np.fmax.reduce(images, axis=1) > np.fmin.reduce(images, axis=1)]
+    values, counts = np.unique(some.ravel()[:: 1 + 2 * (some.size // 4000)], return_counts=True)
+    counts = np.where(np.isfinite(values), counts, 0)
+    if len(values) < 2 or counts.max() < max(0.1 * counts.sum(), 5 * np.sort(counts)[-2]):
+        return np.nan
+    constant = values[counts.argmax()]
+    share = np.mean((some == constant) | np.isnan(some), axis=0)  # of each pixel
+    is_spared = share < min(share.mean() / 2, 0.2)
+    is_suppressed = share.mean() > 0.5 if len(some) < _FEW else is_spared.mean() < 0.1
+    # A simulation without noise is mostly 0 too, and counts its photoelectrons one by one.
+    is_noiseless = values[0] == constant and values[1] == constant + 1 and np.all(values[counts > 0] % 1 == 0)
+    return float(constant) if is_suppressed and not is_noiseless else np.nan
+
+
+def pedestal_at_rim(by_pixel: np.ndarray, dropped: float, neighbours: np.ndarray) -> tuple[float, float]:
+    """The camera's offset and width in p.e., from the kept pixels that touch dropped ones.
+
+    `by_pixel` is (pixel, image), and `neighbours` (pixel, 6). The rim still holds light, the more the fewer rings are
+    kept, but light spares the lowest charges.
+    """
+    gone = by_pixel == dropped
+    pixel, image = np.nonzero(~gone & ~np.isnan(by_pixel))
+    around = by_pixel[neighbours[pixel], image[:, None]]
+    on_rim = (around == dropped).any(axis=1)
+    charge, around = by_pixel[pixel, image][on_rim].astype(np.float64), around[on_rim]
+    if len(charge) < _FEW:
+        return 0.0, 1.0
+    least, low, median = np.quantile(charge, [0.01, 0.16, 0.5])
+    if least > max(dropped, 0) + 1 and low - least < 0.45 * (median - low):  # a sharp edge: only the cleaned image
+        return 0.0, float(least / _KEPT_FROM)
+    kept = (around != dropped) & ~np.isnan(around)
+    beside = np.where(kept, around - median, 0).sum(axis=1) / np.maximum(kept.sum(axis=1), 1)
+    is_lit = beside > 0.6 * (median - low)
+    # The share of the rim below the true offset falls from a half to a third as it nears the cleaned image.
+    below = 0.54 - 0.25 * is_lit.mean()
+    offset = float(np.quantile(charge, below))
+    # Most pipelines take the offset off, before or after they drop pixels; that is more exact than our estimate.
+    misses = {value: np.mean(charge < value) - below for value in (0.0, dropped)}
+    nearest = min(misses, key=lambda value: abs(misses[value]))
+    offset = nearest if abs(misses[nearest]) < 0.14 else offset
+    under = charge[charge < offset] - offset
+    width = np.sqrt(np.mean(under**2)) if len(under) else 0.0
+    # Where the rim is dark, its whole spread shows that the pedestal is less skewed.
+    dark = charge[~is_lit & (charge < offset + 7 * width)] - offset
+    variance = dark.var() - _EXCESS_NOISE * max(dark.mean(), 0) if len(dark) else np.inf
+    return offset, float(np.clip(np.sqrt(max(variance, 0)), width, width / _SKEWED))
+
+
+def never_kept(by_pixel: np.ndarray, dropped: float, nearby: np.ndarray) -> np.ndarray:
+    """Dead pixels: dropped from every image, though most working ones `nearby` (pixel, some) are kept in many."""
+    times_kept = np.count_nonzero((by_pixel != dropped) & ~np.isnan(by_pixel), axis=1)
+    around = times_kept[nearby]
+    return np.asarray((times_kept == 0) & (around.sum(axis=1) >= _FEW * np.maximum((around > 0).sum(axis=1), 1)))
