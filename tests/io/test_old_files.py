@@ -73,7 +73,7 @@ def test_a_result(old, name, source):
 def test_a_work_folder_still_fits_after_an_upgrade(old, tmp_path, monkeypatch):
     """The upgrade changes the version and the calibrations that ship. Its coarse bank holds few of the events."""
     monkeypatch.setattr(header_module, "__version__", "99")
-    monkeypatch.setattr(workspace, "BUILT_IN_FOLDER", tmp_path)
+    monkeypatch.setattr(workspace, "DATA_FOLDER", tmp_path)
     config = dataclasses.replace(modelcli.load_config(old / "small-bank.yaml"), out=tmp_path)
     [outcome] = modelcli.reconstruct(config, [old / "example.root"])
     now, then = events(outcome.output), events(old / "example.reco.root")

@@ -111,7 +111,9 @@ def test_gen_templates_resumes_after_a_kill(station):
     shutil.copytree(station.work, "new", ignore=shutil.ignore_patterns("templates.*"), dirs_exist_ok=True)
     [bank], settings = load_model("tiny.yaml", work="new").banks, load_config("tiny.yaml").templates
     for index in range(4):
-        np.testing.assert_array_equal(bank.load_slab(index), doubles.compute_slab(None, None, settings, index))
+        np.testing.assert_array_equal(
+            bank.load_slab(index), doubles.compute_slab(None, None, settings, bank.grid, index)
+        )
 
 
 def test_a_calibration_from_simulations_yields_only_to_force(station, sim):
