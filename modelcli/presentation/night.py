@@ -55,7 +55,7 @@ def _answer(quality: Sequence[RunQuality], n_telescopes: int) -> Answer:
     live_time = phrases.duration(sum(row.run.live_time for row in quality))
     subject = f"{phrases.counted(len(quality), 'run')}, {live_time} live"
     if odd:
-        return Answer(", ".join(odd), subject, "They are listed below, and are still counted.", warns=True)
+        return Answer(", ".join(odd), subject, "Each is listed below; its events still count.", warns=True)
     if len(quality) < MIN_RUNS:
         return Answer("No fault seen", subject, "Too few runs to compare their rates and night skies with each other.")
     return Answer("No fault seen", subject, "No run stands out in rate, failed fits, dead pixels or night sky.")
