@@ -35,7 +35,10 @@ def test_a_run(old, examples):
     with modelcli.open_run(old / "example.root") as run:
         [batch] = run.batches()
     assert (run.header.run_id, len(batch)) == (40001, 40)
-    np.testing.assert_array_equal(batch.charge, events(examples[0])["charge"][: len(batch.charge)])
+    with uproot.open(examples[0]) as example:
+        stored = example["events"].arrays(["time", "charge"], library="np")
+    charges = stored["charge"][np.isin(stored["time"], batch.time)]
+    np.testing.assert_array_equal(batch.charge, np.concatenate(charges))
 
 
 def test_a_bank(old):

@@ -41,6 +41,7 @@ def wobble(config, examples):
 def test_the_excess_lies_at_the_source(config, wobble):
     (found,) = excess(config, wobble).targets
     assert all(row.counts.significance > 5 for row in found.runs)
+    assert found.total.n_off >= 10
     place = SkyCoord(found.centroid.ra, found.centroid.dec, unit="deg")
     assert place.separation(SkyCoord(*SOURCE, unit="deg")).deg < 0.02
 
