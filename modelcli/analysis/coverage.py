@@ -19,12 +19,13 @@ class Coverage:
     zenith: Range
     offset: Range
     energy: Range
+    obs_id: int | None = None  # of the observation that they were simulated for
 
     def __str__(self) -> str:
         return (
             f"zenith {_span(self.zenith, '.1f')} deg, offset {_span(self.offset, '.2f')} deg, "
             f"{_span(self.energy, 'g')} TeV"
-        )
+        ) + ("" if self.obs_id is None else f", as in observation {self.obs_id}")
 
     def complaints(self, run: SelectedRun, pointing: Pointing, settings: ScienceSettings) -> list[str]:
         """A line for each way in which an observation lies outside."""

@@ -44,8 +44,7 @@ class ResponseSet:
     @property
     def like_obs_id(self) -> int | None:
         """The observation that they were simulated for, if any."""
-        obs_id: int | None = self.hdus[0].header.get("LIKE_OBS")
-        return obs_id
+        return self.coverage.obs_id
 
     @property
     def simulator(self) -> str:
@@ -157,6 +156,11 @@ def response_hdus(
     return hdus
 
 
+def _coverage(cards: Any) -> Coverage:
+    zenith, offset, energy = ((cards[f"{name}_MIN"], cards[f"{name}_MAX"]) for name in _COVERAGE_CARDS)
+    return Coverage(zenith, offset, energy, cards.get("LIKE_OBS"))
+
+
 def read_irf(path: Path) -> IrfFile:
     sets: dict[int, list[Any]] = {}
     with open_fits(path, "irf") as (header, hdus):
@@ -165,8 +169,5 @@ def read_irf(path: Path) -> IrfFile:
             is_fixed_cut = hdu.name == "RAD_MAX" and np.ptp(hdu.data["RAD_MAX"]) == 0
             if hdu.header.get("HDUCLAS1") == "RESPONSE" and not is_fixed_cut:
                 sets.setdefault(hdu.ver, []).append(hdu.copy())
-    coverages = [
-        Coverage(*((first.header[f"{name}_MIN"], first.header[f"{name}_MAX"]) for name in _COVERAGE_CARDS))
-        for first, *_ in sets.values()
-    ]
+    coverages = [_coverage(first.header) for first, *_ in sets.values()]
     return IrfFile(path, header, coverages, list(sets.values()))

@@ -68,6 +68,7 @@ class GammaResponse:
     def caveats(self) -> list[str]:
         """What a user should know before trusting these responses, a line for each."""
         where = f"at a zenith angle of {self.coverage.zenith[0]:.1f} deg"
+        where = where if self.coverage.obs_id is None else f"for observation {self.coverage.obs_id}"
         notes = []
         ring, safe = self.usual_offset()[0], self.safe_energies()
         widened = np.flatnonzero((self.n_pooled[:, ring] > 1) & (self.energy_edges[:-1] < self.kept_energies[1]))
@@ -126,7 +127,7 @@ def gamma_response(runs: Sequence[SelectedRun], settings: ScienceSettings, point
     norm = np.where(weight > 0, weight, np.inf)[:, :, None]
     zeniths = [zenith_of(run) for run in runs]
     return GammaResponse(
-        coverage=Coverage((min(zeniths), max(zeniths)), thrown.offset_range, thrown.energy_range),
+        coverage=Coverage((min(zeniths), max(zeniths)), thrown.offset_range, thrown.energy_range, runs[0].like_obs_id),
         thrown=thrown,
         energy_edges=energy_edges,
         offset_edges=offset_edges,

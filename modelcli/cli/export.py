@@ -44,6 +44,7 @@ def command(
 
     sky_options.warn_of_unused_cuts(config, selected)
     result = export(config, selected, irf, target_name, force, options.shows_progress(), target)
+    options.say(f"The responses' simulator: {', '.join(result.simulators)}")
     options.say(f"In gammapy: {result.gammapy_call}")
     options.say(f"Data store of {result.n_observations} observation(s): {result.folder}")
     options.end_if_any(result.failures)

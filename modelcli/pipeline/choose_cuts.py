@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from modelcli.analysis.cut_choice import MIN_GAMMAS, MIN_PROTONS, Chooser, Curves, Goal, Merit
+from modelcli.analysis.irf_file import simulators
 from modelcli.analysis.selected_run import SelectedRun, load_selected
 from modelcli.analysis.sensitivity import crab_events, proton_events
 from modelcli.analysis.thrown import Thrown, split_by_zenith, why_unusable, zenith_of
@@ -74,6 +75,7 @@ def choose_cuts(
     chooser = Chooser(goal, config.science.sensitivity_hours * 3600, max(config.science.target_exclusion, 0.01) ** 2)
     curves, merits = chooser.choose(gammas, protons)
     settings = {"goal": dataclasses.asdict(goal), "cuts": as_plain(loose), "n_inputs": len(runs)}
+    settings["simulators"] = simulators(runs)
     header = Header("cuts", settings, tuple(Source.of(run.path) for run in runs[:_MOST_RECORDED]), tuple(notes))
     with atomic_output(output) as draft:
         draft.write_text(_text(str(extends), curves, header), encoding="utf-8")

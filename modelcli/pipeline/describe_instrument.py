@@ -3,7 +3,7 @@
 import json
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.instrument.from_array import resolve_instrument
 from modelcli.instrument.matching import find_type
 from modelcli.instrument.origins import Description, TypeOrigins, site_origins, type_origins
+from modelcli.instrument.pixel_table import read_pixels
 from modelcli.instrument.plausible import doubts
 from modelcli.io.header import FORMAT_VERSION, Header
 from modelcli.io.open_run import open_run
@@ -72,6 +73,7 @@ class Understood:
             rows = [*_rows(kind), ("efficiency", " × ".join(kind["efficiency_factors"]), None)]
             rows += [("left out", f"{name}: {what}", None) for name, what in kind["columns_left_out"].items()]
             rows += [("telescopes", ", ".join(map(str, kind["tel_ids"])), None)] * bool(kind["tel_ids"])
+            rows += _simulation_rows(kind["simulation"])
             blocks[f"Type {kind['name']}"] = rows
         width = max(len(value) for rows in blocks.values() for _, value, origin in rows if origin)
         lines = []
@@ -93,6 +95,9 @@ def understand(name: str) -> Understood:
     instrument = resolve_instrument(name, read_array)
     data_file, array = next(iter(arrays.items()), (None, None))
     base = Description.of(instrument.relative if name not in BUILT_IN_INSTRUMENTS and data_file == Path(name) else name)
+    for kind in instrument.types:
+        if kind.simulation.pixels:
+            read_pixels(kind.simulation.pixels, kind)  # a faulty table shows now, and not in `simulate`
     warnings = [*notes, *instrument.assumed, *doubts(instrument)]
     for warning in warnings:
         log.warning("%s", warning)
@@ -152,6 +157,7 @@ def _type(kind: TelescopeType, origins: TypeOrigins, telescopes: list[Telescope]
         "efficiency_factors": [name for name, _ in table.factors],
         "columns_left_out": table.left_out,
         "tel_ids": [int(telescope.tel_id) for telescope in telescopes],
+        "simulation": json.loads(json.dumps(asdict(kind.simulation), default=str)),
     }
 
 
@@ -162,6 +168,18 @@ def _apart(pairs: dict[str, Any]) -> dict[str, Any]:
 
 def _rows(plain: dict[str, Any]) -> list[tuple[str, str, str | None]]:
     return [(name, _text(name, plain[name]), origin) for name, origin in plain["origins"].items()]
+
+
+def _simulation_rows(section: dict[str, Any]) -> list[tuple[str, str, str | None]]:
+    """What only `simulate` reads. Long lists are left to the JSON."""
+
+    def numbers(keys: dict[str, Any]) -> str:
+        return ", ".join(f"{name} {value:g}" for name, value in keys.items() if isinstance(value, int | float))
+
+    parts = {f"simulation.{name}": keys for name, keys in section.items() if isinstance(keys, dict)}
+    return [
+        (name, numbers(keys), None) for name, keys in ({"simulation": section} | parts).items() if any(keys.values())
+    ]
 
 
 def _text(name: str, value: Any) -> str:

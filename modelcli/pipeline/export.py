@@ -44,6 +44,7 @@ class ExportResult:
     n_observations: int
     failures: list[str]
     gammapy_call: str = ""
+    simulators: tuple[str, ...] = ()  # behind the responses
 
 
 def export(
@@ -81,8 +82,12 @@ def export(
     # A run that could not be read this time keeps its earlier file.
     for path in store.remove_unlisted(out, spared=[path for path in paths if failures and path not in inputs.sources]):
         log.info("%s: removed, as its run is no longer among the inputs", path)
+    written = existing_header(out / store.OBS_INDEX, "export")
+    simulators = tuple(written.settings.get("simulators", ()) if written else ())
     kinds = store.kinds_by_file(out)
-    return ExportResult(out, len(kinds), failures, store.gammapy_call(out, set.intersection(*kinds.values())))
+    return ExportResult(
+        out, len(kinds), failures, store.gammapy_call(out, set.intersection(*kinds.values())), simulators
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +144,7 @@ class _Writer:
     ) -> tuple[dict[str, Any], list[tuple[Any, ...]]]:
         """Returns its row of the observation index, and its rows of the HDU index."""
         notes = [note for note in responses.header.notes if note.endswith(PERHAPS_PARTIAL)]
+        notes += responses.header.settings.get("assumed", [])
         notes += responses.coverage.complaints(run, pointing, self.config.science)
         if responses.like_obs_id not in (None, pointing.obs_id):
             notes.append(f"{run.path}: gets the responses that were simulated for observation {responses.like_obs_id}")
@@ -157,6 +163,7 @@ class _Writer:
             settings["background"] = digest(dataclasses.asdict(background))
         events = concatenate(list(run.observed(pointing, "events", dl3.EVENT_COLUMNS)))
         cards = _cards(run, pointing, calibrated, target_name)
+        cards["SIMULATR"] = responses.simulator
         output, made_from = self.config.out / store.file_name(pointing.obs_id), [*run.paths, responses.path]
         if self.force or not is_current(existing_header(output, "export"), settings, made_from):
             header = Header("export", settings, tuple(self.inputs.sources[path] for path in made_from), tuple(notes))

@@ -25,6 +25,7 @@ from modelcli.config.science import ScienceSettings
 from modelcli.errors import InputError
 from modelcli.instrument.events import GAMMA, PROTON
 from modelcli.io.gadf.fits_file import existing_header, write_fits
+from modelcli.io.header import UNCALIBRATED
 from modelcli.pipeline.batch.naming import distinct
 from modelcli.pipeline.selected_runs import SelectedRuns, is_current, log_kept
 
@@ -66,6 +67,13 @@ def irf(
     first = inputs.runs[0]
     settings |= {"cuts": first.cuts, "instrument": first.instrument, "calibrated": inputs.calibrated}
     settings["simulators"] = simulators(inputs.runs)
+    # Our own simulator notes what it had to assume, such as a trigger; `export` passes that on.
+    ours = [run for run in inputs.runs if run.simulation and run.simulation.simulator.startswith("modelana")]
+    settings["assumed"] = sorted(
+        {f"in the simulation, {note}" for run in ours for note in run.notes if note != UNCALIBRATED}
+    )
+    for note in settings["assumed"]:
+        inputs.warn(note)
     write_fits(output, inputs.header("irf", settings), hdus)
     return IrfResult(output, coverages, inputs.failures)
 

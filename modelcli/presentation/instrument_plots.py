@@ -13,6 +13,7 @@ from modelcli.instrument.array import Telescope, area_of_pixel
 from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.instrument.efficiency import EfficiencyTable
 from modelcli.instrument.origins import TypeOrigins
+from modelcli.instrument.pixel_table import read_pixels
 from modelcli.presentation.camera_plots import outlines_about
 from modelcli.presentation.style import BLUE, GREY, VERMILION, series
 
@@ -66,12 +67,15 @@ def efficiency_plot(axes: Axes, table: EfficiencyTable) -> None:
 
 
 def pixels_plot(axes: Axes, kind: TelescopeType, shape: str, telescopes: Sequence[Telescope]) -> None:
-    """The first telescope's pixels; without one, as many of that `shape` packed into a disc."""
+    """The first telescope's pixels, or those of the description; or else as many of that `shape` packed into a disc."""
     shape = telescopes[0].pixel_shape if telescopes else shape
     pitch = math.sqrt(kind.pixel_area / area_of_pixel(1, shape))
     if telescopes:
         centres = telescopes[0].fov_lon.astype(float) + 1j * telescopes[0].fov_lat
         title = f"The {kind.n_pixels} pixels of telescope {telescopes[0].tel_id}"
+    elif kind.simulation.pixels:
+        lon, lat = read_pixels(kind.simulation.pixels, kind)
+        centres, title = lon.astype(float) + 1j * lat, f"The {kind.n_pixels} pixels of the description"
     else:
         steps = np.arange(-math.isqrt(kind.n_pixels), math.isqrt(kind.n_pixels) + 1)
         lattice = pitch * (steps + np.exp(1j * np.pi / (3 if shape == "hexagon" else 2)) * steps[:, None]).ravel()

@@ -113,7 +113,8 @@ def _lines(hdus: Sequence[Any], curve: Curve) -> Iterator[tuple[str, np.ndarray,
             rings, offsets = rings[:1], np.full(len(offsets), hdu.header["OFF_MIN"])
         zenith = (hdu.header["ZEN_MIN"] + hdu.header["ZEN_MAX"]) / 2
         for ring in rings[:: max(-(-len(rings) // _MAX_OFFSETS), 1)]:
-            label = f"Zenith {zenith:.0f}°, offset {offsets[ring]:.2g}°"
+            which = f"Run {hdu.header['LIKE_OBS']}" if "LIKE_OBS" in hdu.header else f"Zenith {zenith:.0f}°"
+            label = f"{which}, offset {offsets[ring]:.2g}°"
             yield label, log_centres(_edges(table, "ENERG")), values[ring]
 
 

@@ -14,7 +14,7 @@ from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.instrument.events import Pedestal, RunHeader
 from modelcli.instrument.matching import find_type, match_types, most_alike
-from modelcli.instrument.sheet import read_sheet
+from modelcli.instrument.pixel_table import read_pixels
 from modelcli.simulation.camera import readout_for
 from modelcli.simulation.detector import Setup
 from modelcli.simulation.run_sample import RunSample
@@ -93,10 +93,7 @@ def described_setup(instrument: Instrument) -> Setup:
 def _telescope(kind: TelescopeType) -> Telescope:
     hardware = kind.simulation
     assert hardware.pixels is not None
-    sheet = read_sheet(hardware.pixels)
-    lon, lat = (sheet.column(index).astype(np.float32) for index in (0, 1))
-    if len(lon) != kind.n_pixels:
-        raise InputError(f"{hardware.pixels}: has {len(lon)} rows, but {kind.name} has {kind.n_pixels} pixels")
+    lon, lat = read_pixels(hardware.pixels, kind)
     pitch = float(
         np.median([np.partition(np.hypot(lon - x, lat - y), 1)[1] for x, y in zip(lon[:99], lat, strict=False)])
     )

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 from modelcli.errors import InputError
+from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.curves import OPAQUE, read_absorption, read_atmosphere, rebase_absorption
 from modelcli.instrument.description import Absorption, Atmosphere
 from modelcli.instrument.efficiency import read_efficiency_table
+from modelcli.instrument.pixel_table import read_pixels
 from modelcli.instrument.spec import BUILT_IN_FOLDER
 
 EFFICIENCY = "wavelength_nm,qe,mirror\n300,0.2,0.5\n400.5,0.3,0.8\n600,0.1,0.9\n"
@@ -148,6 +150,18 @@ def test_an_atmosphere_in_other_units_is_refused(tmp_path, column, factor, messa
     np.savetxt(tmp_path / "air.dat", table)
     with pytest.raises(InputError, match=message):
         read_atmosphere(tmp_path / "air.dat")
+
+
+def test_pixels_are_found_by_their_columns_names_and_must_be_in_degrees(tmp_path):
+    [kind] = load_instrument().types
+    lon, lat = np.loadtxt(kind.simulation.pixels, delimiter=",", skiprows=1).T
+    path, numbered = tmp_path / "pixels.csv", np.column_stack([np.arange(len(lon)), lat, lon])
+    np.savetxt(path, numbered, delimiter=";", header="pixel;Lat (deg);Lon (deg)", comments="")
+    assert np.array(read_pixels(path, kind)) == pytest.approx(np.array([lon, lat]))
+    for table, message in ((numbered, "add a header"), (15 * np.radians(numbered[:, 1:]), "give degrees")):
+        np.savetxt(path, table)
+        with pytest.raises(InputError, match=message):
+            read_pixels(path, kind)
 
 
 def test_transmissions_are_not_taken_for_optical_depths(tmp_path):

@@ -224,6 +224,16 @@ def test_each_observation_gets_the_responses_that_were_simulated_for_it(irf, wob
     headers = [fits.getheader(tmp_path / f"obs_000{i}.fits.gz", "AEFF") for i in (100, 101, 102)]
     found = [(header.get("LIKE_OBS"), header["SIMULATR"]) for header in headers]
     assert found == [(None, "not stated"), (101, "toy"), (102, "toy")]
+    assert list(fits.getdata(tmp_path / "obs-index.fits.gz")["SIMULATR"]) == ["not stated", "toy", "toy"]
+
+
+def test_what_our_simulator_assumed_reaches_the_store(wobble, tmp_path):
+    shape = {"like_obs_id": 100, "simulator": "modelana 0", "source_offset": 0.5}
+    sim = simulation(tmp_path, 100, n_thrown=5000, shape=shape, notes=("the trigger was estimated",))
+    assert "as in observation 100" in modelana("irf", sim, "--out", tmp_path).stdout
+    export(tmp_path, tmp_path / "irf.fits.gz", wobble[0])
+    provenance = fits.getdata(tmp_path / "obs_000100.fits.gz", "PROVENANCE").tobytes()
+    assert b"in the simulation, the trigger was estimated" in provenance
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ _CLOCK = {
 }
 EVENT_COLUMNS = ("event_id", "time", "ra", "dec", "energy", "alt", "az")
 _INDEX_UNITS = {
-    **dict.fromkeys(["OBS_ID", "OBS_MODE", "DEADC", "N_TELS", "TELLIST", "OBJECT", "EVENT_COUNT"]),
+    **dict.fromkeys(["OBS_ID", "OBS_MODE", "DEADC", "N_TELS", "TELLIST", "OBJECT", "EVENT_COUNT", "SIMULATR"]),
     **dict.fromkeys(["DATE-OBS", "TIME-OBS", "DATE-END", "TIME-END"]),
     **dict.fromkeys(["RA_PNT", "DEC_PNT", "ZEN_PNT", "ALT_PNT", "AZ_PNT", "RA_OBJ", "DEC_OBJ"], "deg"),
     **dict.fromkeys(["ONTIME", "LIVETIME", "TSTART", "TSTOP"], "s"),
