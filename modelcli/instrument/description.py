@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -88,8 +88,8 @@ class Instrument:
     def is_built_in(self) -> bool:
         return self.name == self.relative
 
-    def field_across(self, zenith: float, azimuth: float) -> float:
+    def field_across(self, zenith: Any, azimuth: Any) -> Any:
         """The geomagnetic field across the axis of a shower from this direction (deg), in µT."""
         north, up = self.geomagnetic_field
         along = north * np.sin(np.radians(zenith)) * np.cos(np.radians(azimuth)) + up * np.cos(np.radians(zenith))
-        return float(np.sqrt(max(north**2 + up**2 - along**2, 0.0)))
+        return np.sqrt(np.maximum(north**2 + up**2 - along**2, 0.0))

@@ -36,7 +36,7 @@ def reconstruct(
     model = space.model()
     recipe = space.model_recipe()
     _process.model, _process.recipe = model, digest(recipe)
-    task = _Task(space.portable_config(), digest(recipe), optical_efficiency, space.calibrated_azimuth, space.origin)
+    task = _Task(space.portable_config(), digest(recipe), optical_efficiency, space.origin)
     stage = FileStage(
         kind="reco",
         suffix=".reco.root",
@@ -82,7 +82,6 @@ class _Task:
     config: Config
     recipe: str
     optical_efficiency: float | None
-    azimuth: float | None
     origin: dict[str, str]
 
     def whole(self, source: Path, target: Path, header: Header) -> list[str]:
@@ -128,6 +127,6 @@ class _Task:
             _process.close_run()
             with contextlib.ExitStack() as stack:
                 run = stack.enter_context(open_run(source, self.optical_efficiency))
-                _process.fitter, _process.fitter_key = RunFitter(_process.model, run, self.azimuth), key
+                _process.fitter, _process.fitter_key = RunFitter(_process.model, run), key
                 stack.pop_all()
         return _process.fitter

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modelcli.instrument.events import EventBatch, Run
+from modelcli.instrument.from_array import differences
 from modelcli.instrument.matching import match_types
 from modelcli.instrument.sky import altaz_to_icrs
 from modelcli.io.header import UNCALIBRATED, Header
@@ -30,15 +31,14 @@ _FIELD_TOLERANCE = 8.0  # µT across the axis, which moves the energy scale by a
 
 
 class RunFitter:
-    """`azimuth` is the one for which the energy scale holds, if that is known."""
+    """Reads a run batch by batch, and gives the rows of its reco file."""
 
-    def __init__(self, model: "Model", run: Run, azimuth: float | None = None) -> None:
+    def __init__(self, model: "Model", run: Run) -> None:
         from modelcli.reco.reconstructor import Reconstructor
 
         check_run(run, model.instrument)
         self.model = model
         self.run = run
-        self._azimuth = azimuth
         self.reconstructor = Reconstructor(model, run.header)
         self._seconds = dict.fromkeys(("reading", "sky", "writing"), 0.0)
         telescopes = run.header.array.telescopes
@@ -69,6 +69,7 @@ class RunFitter:
         notes = [
             *self.run.header.notes,
             *self.model.instrument.assumed,
+            *self._site_notes(),
             *(self._field_notes(first) if calibrated else [UNCALIBRATED]),
         ]
         statuses = np.zeros(len(Status), np.int64)
@@ -93,18 +94,23 @@ class RunFitter:
         return notes
 
     def _field_notes(self, first: Columns) -> list[str]:
-        """The geomagnetic field dims the images, and the templates hold its angle to the axis for one azimuth."""
-        known = np.flatnonzero(np.isfinite(first["pointing_alt"] + first["pointing_az"]))
-        if self._azimuth is None or not len(known):
-            return []
-        zenith, azimuth = 90 - first["pointing_alt"][known[0]], first["pointing_az"][known[0]]
-        field_across = self.model.instrument.field_across
-        excess = field_across(zenith, azimuth) - field_across(zenith, self._azimuth)
-        if abs(excess) < _FIELD_TOLERANCE:
+        """The geomagnetic field dims the images. The calibration allows for that as far as its showers have shown it."""
+        excess = self.model.field_excess(first["pointing_alt"], first["pointing_az"])
+        low, high = self.model.likelihood.get("learned_field_excess", (0.0, 0.0))
+        beyond = [miss for miss in excess - excess.clip(low, high) if abs(miss) >= _FIELD_TOLERANCE]
+        if not beyond:
             return []
         return [
-            f"energies are some percent too {'low' if excess > 0 else 'high'}, as the templates hold the geomagnetic "
-            f"field for azimuth {self._azimuth:g} deg; set templates.azimuth to the run's, in another work folder"
+            f"energies are some percent too {'low' if beyond[0] > 0 else 'high'}, as the geomagnetic field across its "
+            f"pointing is unlike any that the calibration saw; calibrate on simulations with the run's azimuth too"
+        ]
+
+    def _site_notes(self) -> list[str]:
+        instrument = self.model.instrument
+        return [
+            f"states another {what} than that of {instrument.name}, which the templates hold; "
+            "to use its own, give the run as --instrument, in another work folder"
+            for what in differences(instrument, self.run.header.array)
         ]
 
     def _columns(self, batch: EventBatch) -> Columns:

@@ -226,11 +226,6 @@ class WorkFolder:
         return self._calibrations[kind]
 
     @cached_property
-    def calibrated_azimuth(self) -> float | None:
-        """Where showers must come from for the energy scale to hold; None if the user's own simulations set that."""
-        return None if read_header(self.calibration_path("likelihood")).inputs else self.config.templates.azimuth
-
-    @cached_property
     def origin(self) -> dict[str, str]:
         """What a reco file says of the config and the calibrations, in words for a report."""
         likelihood, goodness = self._learned_from("likelihood"), self._learned_from("goodness")
@@ -261,7 +256,8 @@ class WorkFolder:
             for kind in self.instrument.types
         )
         tables: dict[str, Any] = {kind: _upgraded(kind, *self._read(kind), len(banks)) for kind in calibrations}
-        return Model(self.instrument, banks, self.config.likelihood, self.config.fit, **tables)
+        azimuth = self.config.templates.azimuth
+        return Model(self.instrument, banks, self.config.likelihood, self.config.fit, azimuth=azimuth, **tables)
 
     def model_recipe(self) -> dict[str, Any]:
         """All that a fit depends on besides the events."""

@@ -119,7 +119,11 @@ def _event(images: Images, fits: Fits) -> Columns:
         ("depth", np.arcsinh(fits.shower[events, w.DEPTH] / 2), False),
         ("multiplicity", np.column_stack([images.multiplicity**-0.5, images.count == 1])[owner], False),
         ("lead", np.log1p(np.minimum(np.abs(fits.lead[events]), 60)), False),
-        ("field", np.column_stack([along**2 + across**2, along**2 - across**2, along * across]), np.arange(3) == 2),
+        (
+            "field",
+            np.column_stack([images.field_excess[owner], along**2 - across**2, along * across]),
+            np.arange(3) == 2,
+        ),
         ("zenith", images.mean(np.log(images.records["impact_scale"]))[owner], False),
         ("supplement", np.full(len(events), images.is_supplement), False),
     ]

@@ -137,12 +137,13 @@ class Fitter:
             keep_above = KEEP_ABOVE if model.learned else np.inf
         limits = self.limits._replace(max_offset=self.limits.max_offset + np.ceil(_divergence(events)).item())
         request = Request(controls, self.effort, limits, starts, float(keep_above))
-        north, up = model.instrument.geomagnetic_field
-        fits.field[:] = north * events.axes[:, :2, 0] + up * events.axes[:, :2, 2]
         table = from_tables(PedestalTable, "pedestal", model.goodness)
         corrections = corrections_for(events, table, 0 if model.learned else PAPER_CORE_ROWS)
 
         zenith, (low, high) = np.degrees(np.arccos(events.axes[:, 2, 2].clip(-1, 1))), self.zenith_range
+        north, up = model.instrument.geomagnetic_field
+        fits.field[:, :2] = north * events.axes[:, :2, 0] + up * events.axes[:, :2, 2]
+        fits.field[:, 2] = model.instrument.field_across(zenith, model.azimuth)
         fits.status[(zenith < low - self.limits.max_offset) | (zenith > high + self.limits.max_offset)] = (
             Status.ZENITH_BEYOND_GRID
         )

@@ -26,7 +26,8 @@ class Images:
         self.noise = self.sums["noise"] / (self.sums["pixels"] + 1)  # σp²
         self.log_noise = np.log(np.clip(self.noise / learned.usual_noise[self.records["kind"]], 0.3, 6))
         self.type_code = learned.type_code[self.records["kind"]]
-        self.field = fits.field[self.events] / FIELD_UNIT
+        field = fits.field[self.events] / FIELD_UNIT
+        self.field, self.field_excess = field[:, :2], field[:, 0] ** 2 + field[:, 1] ** 2 - field[:, 2] ** 2
         self.multiplicity = np.minimum(self.count, learned.ranges.max_images)
         # A calibration sets this on showers of `simulate` that only supplement those of a full simulation.
         self.is_supplement = False
@@ -56,7 +57,7 @@ class Images:
             for values, knots in ((self.log_amplitude, LOG_AMPLITUDE_KNOTS), (impact, IMPACT_KNOTS))
         )
         shares, sky = self.mean(np.transpose(by_amplitude + by_impact)), self.mean(self.log_noise)
-        faint, lone, field = shares[:, :2].sum(axis=1), self.count == 1, (self.field**2).sum(axis=1)
+        faint, lone, field = shares[:, :2].sum(axis=1), self.count == 1, self.field_excess
         size, slant = self.mean(self.type_code), self.mean(np.log(self.records["impact_scale"]))
         ones = np.ones(len(sky))
         columns = [ones, shares, self.multiplicity**-0.5 - 0.55, sky, sky * faint, lone, lone * faint, size]

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from modelcli.config.settings import FitSettings, LikelihoodSettings
+from modelcli.config.settings import FitSettings, LikelihoodSettings, TemplateSettings
 from modelcli.errors import InputError
 from modelcli.instrument.description import Instrument
 from modelcli.templates.bank import Bank
@@ -24,11 +24,16 @@ class Model:
     fit_settings: FitSettings
     likelihood: Tables = field(default_factory=dict)
     goodness: Tables = field(default_factory=dict)
+    azimuth: float = TemplateSettings.azimuth  # deg; the banks hold the geomagnetic field for showers from there
 
     @property
     def learned(self) -> bool:
         """Whether the pixel term is the learned one, and not the paper's."""
         return self.likelihood_settings.model == "showers"
+
+    def field_excess(self, alt: np.ndarray, az: np.ndarray) -> np.ndarray:
+        """By how much the geomagnetic field across these pointings (deg) exceeds the templates', in µT."""
+        return self.instrument.field_across(90 - alt, az) - self.instrument.field_across(90 - alt, self.azimuth)
 
 
 def as_tables(name: str, group: Any) -> Tables:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -126,6 +126,13 @@ def _learn_posterior(model: Model, sims: Sequence[Run], progress: Callable[[str]
     return _with(model, as_tables("learned_posterior", learn_posterior(lessons, is_supplement, start)))
 
 
+def _field_excess(model: Model, samples: Iterable[Sample], before: np.ndarray | None) -> Tables:
+    """The least and the most geomagnetic field, over the templates', for which the energy scale is known."""
+    excess = np.concatenate([model.field_excess(s.batch.pointing_alt, s.batch.pointing_az) for s in samples])
+    ends = [*np.nanquantile(excess, [0.02, 0.98]), *(() if before is None else before)]
+    return {"learned_field_excess": np.array([min(ends), max(ends)])}
+
+
 def no_progress(_: str) -> None:
     pass
 
@@ -165,5 +172,7 @@ def calibrate_likelihood(
         log.info("%d gamma rays fix the throughput; learning more takes %d", _count(samples), MIN_TO_LEARN)
     elif "learned_ranges_pool_edge" not in tables:
         fitted = _with(fitted, _coverage(fitted, samples))
+    seen = read_samples(sims, THROUGHPUT_EVENTS) if can_learn else samples
+    fitted = _with(fitted, _field_excess(fitted, seen, tables.get("learned_field_excess")))
     log.info("throughput: %s", ", ".join(f"{value:.3f}" for value in fitted.likelihood["throughput"]))
     return fitted.likelihood | {"learned_throughput": fitted.likelihood["throughput"], "calibrated": np.array(1)}

@@ -50,7 +50,7 @@ class Fits(NamedTuple):
     value: np.ndarray  # -2 ln L
     lead: np.ndarray  # in -2 ln L, over the best minimum that was found elsewhere in the sky
     misfit: np.ndarray  # of the first minimum; see search.py
-    field: np.ndarray  # (event, 2): the geomagnetic field along the frame's x and y, µT
+    field: np.ndarray  # (event, 3): the geomagnetic field along the frame's x and y, and that in the templates; µT
     evaluations: np.ndarray
     images: np.ndarray  # FITTED_IMAGE, for each image of the batch; `event` is -1 in the others
     sums: np.ndarray  # SUMS_TYPE, likewise
@@ -70,7 +70,7 @@ def empty_fits(events: Events) -> Fits:
         value=np.full(n, np.nan),
         lead=np.full(n, np.nan),
         misfit=np.full(n, np.nan),
-        field=np.zeros((n, 2)),
+        field=np.zeros((n, 3)),
         evaluations=np.zeros(n, np.int32),
         images=images,
         sums=np.zeros(len(images), SUMS_TYPE),
