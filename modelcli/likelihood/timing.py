@@ -5,16 +5,20 @@ So the gradient is negative inside the light pool, and grows with the impact bey
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from modelcli.kernel import clamp, hot
+from modelcli.kernel import clamp, hot, shared
 from modelcli.templates.interpolate import cell_of
 
 NS_PER_DEGREE_METRE = math.pi / 180 / 0.299792458
 KNOTS = np.array([0.0, 0.35, 0.7, 1.0, 1.3, 1.8, 2.5, 3.5, 5.0])  # in radii of the light pool
 DEGREES_OF_FREEDOM = 4.0  # of Student's t
+LEAST_ERROR = 0.3  # ns/deg, however bright the image
+USUAL_SPREAD = 11.0
+# The pixels' terms take no account of their fluctuating together, and so claim too much. This evens that out.
+WEIGHT = 2.5
 
 
 class Timing(NamedTuple):
@@ -22,14 +26,24 @@ class Timing(NamedTuple):
 
     impact: np.ndarray  # (knot), m
     gradient: np.ndarray  # (type, knot), ns/deg
-    spread: np.ndarray  # (type, knot), ns/deg: between showers
+    spread: np.ndarray  # (type, knot), 1/deg: the gradient's error for each ns of an image's `roughness`
 
 
 def geometric_timing(pool_edge: float, n_types: int) -> Timing:
     """From the geometry alone, for a calibration that saw no pulse times. A shower's width smooths it near the axis."""
     impact = KNOTS * pool_edge
     gradient = 0.5 * NS_PER_DEGREE_METRE * impact * (1 - 1 / (KNOTS**2 + 0.5))
-    return Timing(impact, np.tile(gradient, (n_types, 1)), np.tile(1.5 + 0.15 * np.abs(gradient), (n_types, 1)))
+    return Timing(impact, np.tile(gradient, (n_types, 1)), np.full((n_types, len(KNOTS)), USUAL_SPREAD))
+
+
+@shared
+def gradient_variance(spread: Any, error: Any, length: Any, scatter: Any) -> Any:
+    """In (ns/deg)², from the `error` of the line through an image's times, their `scatter` and the image's `length`.
+
+    Faint images differ from the mean gradient by more than their error, since few particles make them.
+    """
+    roughness = error * length * np.sqrt(scatter)
+    return (spread * roughness) ** 2 + error**2 + LEAST_ERROR**2
 
 
 @hot
@@ -48,4 +62,4 @@ def gradient_term(miss: float, variance: float) -> tuple[float, float]:
     """-2 ln P but for a constant, and the weight on `miss` in a least-squares step."""
     stretch = 1 + miss * miss / (variance * DEGREES_OF_FREEDOM)
     weight = (1 + 1 / DEGREES_OF_FREEDOM) / (stretch * variance)
-    return (DEGREES_OF_FREEDOM + 1) * math.log(stretch) + math.log(variance), weight
+    return WEIGHT * (DEGREES_OF_FREEDOM + 1) * math.log(stretch), WEIGHT * weight

@@ -94,7 +94,7 @@ class RunFitter:
         return notes
 
     def _field_notes(self, first: Columns) -> list[str]:
-        """The geomagnetic field dims the images. The calibration allows for that as far as its showers have shown it."""
+        """The geomagnetic field dims the images. A calibration allows for that as far as its showers showed it."""
         excess = self.model.field_excess(first["pointing_alt"], first["pointing_az"])
         low, high = self.model.likelihood.get("learned_field_excess", (0.0, 0.0))
         beyond = [miss for miss in excess - excess.clip(low, high) if abs(miss) >= _FIELD_TOLERANCE]

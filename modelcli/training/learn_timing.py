@@ -3,22 +3,23 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from modelcli.likelihood.timing import DEGREES_OF_FREEDOM, Timing, geometric_timing
-from modelcli.reco.fit.workspace import AXIS_X, AXIS_Y, GRADIENT, GRADIENT_ERROR
+from modelcli.likelihood.timing import DEGREES_OF_FREEDOM, Timing, geometric_timing, gradient_variance
+from modelcli.reco.fit.workspace import AXIS_X, AXIS_Y, GRADIENT, GRADIENT_ERROR, LENGTH, TIME_SCATTER
 from modelcli.reco.learned import Learned
 
-MIN_IMAGES = 500  # with pulse times
+MIN_IMAGES, MAX_IMAGES = 500, 20_000  # with pulse times
 
 
 def _fit_type(images: np.ndarray, knots: np.ndarray, start: np.ndarray) -> np.ndarray:
     """The likeliest gradients and ln of their spreads, shaped (2, knot). Knots that no image reaches keep `start`."""
-    ellipse, scale = images["ellipse"].T, images["impact_scale"]
+    images = images[:: len(images) // MAX_IMAGES + 1]
+    ellipse, scale = images["ellipse"].T.copy(), images["impact_scale"]
     aligned = (ellipse[[AXIS_X, AXIS_Y]] * images["chain"][:, 0, :2].T).sum(axis=0)
     shares = np.array([np.interp(images["impact"], knots, unit) for unit in np.eye(len(knots))])
 
     def cost(values: np.ndarray) -> float:
         gradient, log_spread = values.reshape(start.shape)
-        variance = ellipse[GRADIENT_ERROR] ** 2 + (np.exp(log_spread) @ shares / scale) ** 2
+        variance = gradient_variance(np.exp(log_spread) @ shares, *ellipse[[GRADIENT_ERROR, LENGTH, TIME_SCATTER]])
         miss = gradient @ shares * aligned / scale - ellipse[GRADIENT]
         terms = (DEGREES_OF_FREEDOM + 1) * np.log1p(miss**2 / (variance * DEGREES_OF_FREEDOM)) + np.log(variance)
         return (terms.sum() + 0.2 * ((gradient - start[0]) ** 2).sum() + 5 * ((log_spread - start[1]) ** 2).sum()) / 100

@@ -14,7 +14,7 @@ from modelcli.likelihood.ranges import Ranges, energy_input, impact_input
 from modelcli.likelihood.saturation import censor
 from modelcli.likelihood.student import describe_places, repeat_first_output, run_network, shape_density, shower_terms
 from modelcli.likelihood.suppression import censor_dropped
-from modelcli.likelihood.timing import Timing, expected_gradient, gradient_term
+from modelcli.likelihood.timing import Timing, expected_gradient, gradient_term, gradient_variance
 from modelcli.reco.fit.geometry import IMPACT, TURN, cos_zenith_of, nearness, offset_to_axis, place_image
 from modelcli.reco.fit.hillas import LOOSE
 from modelcli.reco.fit.load_images import block_count
@@ -24,8 +24,10 @@ from modelcli.reco.fit.workspace import (
     DEPTH,
     GRADIENT,
     GRADIENT_ERROR,
+    LENGTH,
     N_SHOWER,
     NOW,
+    TIME_SCATTER,
     Workspace,
 )
 from modelcli.templates.bank import N_NODES, Templates
@@ -52,6 +54,15 @@ class Objective(NamedTuple):
 
 
 @hot
+def time_variance(objective: Objective, n_images: int, kind: int, ellipse: np.ndarray, impact: float) -> float:
+    """Of an image's time gradient, at an impact in m × cos(zenith); 0 if the gradient does not count."""
+    if not ellipse[GRADIENT_ERROR] > 0 or n_images > objective.timed_up_to:
+        return 0.0
+    spread = expected_gradient(objective.timing, kind, impact)[2]
+    return gradient_variance(spread, ellipse[GRADIENT_ERROR], ellipse[LENGTH], ellipse[TIME_SCATTER])
+
+
+@hot
 def settle(work: Workspace, n_images: int, objective: Objective, axes: np.ndarray) -> None:
     """Set, for the point NOW, what changes so slowly with the parameters that a stage of the fit holds it fixed."""
     shower, templates = work.points[NOW], objective.templates
@@ -64,10 +75,9 @@ def settle(work: Workspace, n_images: int, objective: Objective, axes: np.ndarra
         image.zenith_weight = clamp((log_cos - upper) / (lower - upper), -3.0, 4.0)
         image.impact_scale, image.energy_shift = cos_zenith * closer, templates.energy_power * log_cos
         image.log_scale = image.efficiency + 2 * math.log(closer)
-        error, (dx, dy) = work.ellipses[n, LOOSE, GRADIENT_ERROR], offset_to_axis(image, shower)
-        spread = expected_gradient(objective.timing, image.kind, math.hypot(dx, dy) * image.impact_scale)[2]
-        is_timed = error > 0 and n_images <= objective.timed_up_to
-        image.time_variance = error**2 + (spread / image.impact_scale) ** 2 if is_timed else 0.0
+        dx, dy = offset_to_axis(image, shower)
+        impact = math.hypot(dx, dy) * image.impact_scale
+        image.time_variance = time_variance(objective, n_images, image.kind, work.ellipses[n, LOOSE], impact)
         image.time_pull = image.time_by_turn = image.time_by_impact = 0.0
 
 

@@ -9,7 +9,7 @@ from modelcli.likelihood.timing import expected_gradient
 from modelcli.reco.fit.geometry import RADIAN, cos_zenith_of, emission_distance, offset_to_axis
 from modelcli.reco.fit.hillas import LOOSE
 from modelcli.reco.fit.load_images import count_images
-from modelcli.reco.fit.objective import Objective
+from modelcli.reco.fit.objective import Objective, time_variance
 from modelcli.reco.fit.workspace import (
     AMPLITUDE,
     AXIS_X,
@@ -20,7 +20,6 @@ from modelcli.reco.fit.workspace import (
     CORE_Y,
     DEPTH,
     GRADIENT,
-    GRADIENT_ERROR,
     LENGTH,
     LOG_ENERGY,
     N_CLEANINGS,
@@ -38,6 +37,7 @@ NO_TRUST = 20.0  # a relative error of that distance so large that only the axes
 VAGUE = 0.3  # deg
 NO_SUMS = (0.0, 0.0, 0.0, 0.0, 0.0)
 LONE_IMPACTS = (0.45, 0.95, 1.9)  # in radii of the light pool
+CLEAR_GRADIENT = 2.5  # standard deviations above that at the light pool's edge
 
 
 @inlined
@@ -132,19 +132,21 @@ def _timed_impact(objective: Objective, kind: int, gradient: float) -> float:
 def _lone_seeds(work: Workspace, n_images: int, n: int, objective: Objective, axes: np.ndarray) -> int:
     """For the one image `n`: the source to either side on its axis, each at several impacts.
 
-    Where the pulses come later away from that source, their gradient gives the outermost impact.
+    Where the pulses come later away from that source, their gradient gives the outermost impact. If they clearly do,
+    that is the only seed.
     """
-    ellipse, count, cos_zenith = work.ellipses[n, LOOSE], 0, max(axes[2, 2], 0.05)
+    ellipse, kind, count, cos_zenith = work.ellipses[n, LOOSE], work.images[n].kind, 0, max(axes[2, 2], 0.05)
     per_metre = 1 / (emission_distance(objective.scales, cos_zenith) * cos_zenith * RADIAN)
-    is_timed = ellipse[GRADIENT_ERROR] > 0 and n_images <= objective.timed_up_to
+    error = math.sqrt(time_variance(objective, n_images, kind, ellipse, objective.scales.pool_edge))
+    steepness = abs(ellipse[GRADIENT]) - CLEAR_GRADIENT * error
+    is_clear = error > 0 and _timed_impact(objective, kind, steepness * cos_zenith) > 0
     for sense in (1.0, -1.0):
-        timed = _timed_impact(objective, work.images[n].kind, sense * ellipse[GRADIENT] * cos_zenith)
+        timed = _timed_impact(objective, kind, sense * ellipse[GRADIENT] * cos_zenith)
         for share in LONE_IMPACTS:
-            impact = share * objective.scales.pool_edge
-            if is_timed and share == LONE_IMPACTS[-1]:
-                if not timed:
-                    continue
-                impact = timed
+            is_timed = error > 0 and share == LONE_IMPACTS[-1]
+            if not timed if is_timed else is_clear:
+                continue
+            impact = timed if is_timed else share * objective.scales.pool_edge
             seed, distance = work.seeds[count], sense * impact * per_metre
             seed[SOURCE_X] = ellipse[CENTRE_X] - distance * ellipse[AXIS_X]
             seed[SOURCE_Y] = ellipse[CENTRE_Y] - distance * ellipse[AXIS_Y]
