@@ -11,13 +11,16 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import archive, pixel, speed
+from benchmarks import archive, north, pixel, speed
 from benchmarks.measure import REPOSITORY, Bench
 
 PARTS = {
     "bank": speed.bank,
     "start": speed.start,
     "ratio": speed.ratio,
+    "stereo": north.stereo,
+    "mono": north.mono,
+    "banks": north.banks,
     "breakdown": speed.breakdown,
     "pixel": pixel.pixel,
     "jobs": speed.jobs,

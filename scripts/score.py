@@ -8,8 +8,8 @@ Nothing is trained here: the calibrations are those in the work folder.
 """
 
 import dataclasses
-import importlib.util
 import json
+import runpy
 from pathlib import Path
 from typing import Any
 
@@ -61,11 +61,8 @@ class Analysis:
         return self.out / self.name / f"{name}.selected.root"
 
     def score(self) -> dict[str, Any]:
-        spec = importlib.util.spec_from_file_location("reference_scorer", self.reference / "score.py")
-        assert spec is not None and spec.loader is not None
-        scorer = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(scorer)
-        result: dict[str, Any] = scorer.score(*((self.run(n), self.selected(n)) for n in (GAMMAS, PROTONS)), 0.01)
+        scorer = runpy.run_path(str(self.reference / "score.py"))["score"]
+        result: dict[str, Any] = scorer(*((self.run(n), self.selected(n)) for n in (GAMMAS, PROTONS)), 0.01)
         return result
 
     def events(self, name: str) -> Columns:

@@ -1,17 +1,24 @@
-"""Remake the calibrations that ship for the built-in instrument, from simulated training runs.
+"""Remake the calibrations that ship, from the reference's simulated train runs and from runs of `simulate`.
 
-    python scripts/ship_calibration.py [SIM...] [--config NAME]... [--work DIR]
+    python scripts/ship_calibration.py [CONFIG...] [--work DIR]
 
-The stages that users call do the work, in a folder for each config; what they learned goes into the package.
+The stages that users call do the work, in a folder for each config, starting from nothing. What they learned goes into
+the package. Each instrument takes about half an hour on one core.
 """
 
 import argparse
 import dataclasses
 import logging
+import subprocess
+import sys
 from pathlib import Path
+from typing import NamedTuple
+
+from north_runs import north_run
 
 from modelcli.config.load import load_config
-from modelcli.instrument.spec import BUILT_IN_FOLDER
+from modelcli.config.schema import Config
+from modelcli.instrument.spec import DATA_FOLDER
 from modelcli.io.root.calibration_file import read_tables, write_tables
 from modelcli.pipeline.batch.pool import available_cores
 from modelcli.pipeline.batch.stage import BatchOptions
@@ -19,8 +26,55 @@ from modelcli.pipeline.calibrate import calib_goodness, calib_likelihood
 from modelcli.pipeline.gen_templates import gen_templates
 
 REPOSITORY = Path(__file__).resolve().parents[1]
-TRAINING_RUNS = REPOSITORY.parent / "shared" / "reference" / "runs"
 MAX_BYTES = 2_000_000
+
+
+class Supplement(NamedTuple):
+    """A run of `simulate`, as its options."""
+
+    zenith: int
+    azimuth: int
+    events: int
+    viewcone: float
+    energy_min: float
+    energy_max: float
+    core_radius: float
+
+
+def _on_la_palma(thousands: tuple[int, int, int]) -> list[Supplement]:
+    return [
+        Supplement(20, 0, 1000 * thousands[0], 2.0, 0.015, 40, 600),
+        Supplement(20, 180, 1000 * thousands[1], 2.0, 0.015, 40, 600),
+        Supplement(45, 90, 1000 * thousands[2], 2.0, 0.035, 60, 800),
+    ]
+
+
+# One run of each lies where the train runs do, so that the networks can tell another simulator from another pointing.
+SUPPLEMENTS = {
+    "std.yaml": [
+        Supplement(20, 180, 24_000, 1.5, 0.05, 30, 500),
+        Supplement(45, 180, 8000, 1.5, 0.12, 40, 700),
+        Supplement(30, 0, 6000, 1.5, 0.07, 30, 550),
+    ],
+    "paper.yaml": [],
+    "lst1.yaml": _on_la_palma((18, 20, 14)),
+    "ctao-north.yaml": _on_la_palma((9, 10, 7)),
+}
+
+
+def simulated(instrument: str, run: Supplement, folder: Path) -> Path:
+    name = f"{instrument}-z{run.zenith}-a{run.azimuth}"
+    options = run._asdict() | {"instrument": instrument, "seed": run.zenith + run.azimuth, "reuse": 12, "name": name}
+    words = [f"--{key.replace('_', '-')}={value}" for key, value in (options | {"out": folder}).items()]
+    if not (path := folder / f"{name}.sim.root").exists():
+        subprocess.run([sys.executable, "-m", "modelcli", "simulate", *words], check=True)
+    return path
+
+
+def train_runs(config: Config, reference: Path) -> list[Path]:
+    if config.instrument == "hess1":
+        return sorted((reference / "runs").glob("*_train.root"))
+    return [north_run(reference, name, config.instrument == "lst1") for name in ("gamma_train", "proton_train")]
 
 
 def ship(made: Path, folder: Path) -> Path:
@@ -34,23 +88,24 @@ def ship(made: Path, folder: Path) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("sims", nargs="*", type=Path, help="default: the reference runs named *_train.root")
-    parser.add_argument("--config", action="append", help="default: std.yaml and paper.yaml")
+    parser.add_argument("configs", nargs="*", metavar="CONFIG", help=f"default: {', '.join(SUPPLEMENTS)}")
     parser.add_argument("--work", type=Path, default=REPOSITORY / "work" / "shipping")
-    parser.add_argument("--to", type=Path, default=BUILT_IN_FOLDER, help="default: the package's data")
+    parser.add_argument("--reference", type=Path, default=REPOSITORY.parent / "shared" / "reference")
     arguments = parser.parse_args()
-    sims = arguments.sims or sorted(TRAINING_RUNS.glob("*_train.root"))
-    if not sims:
-        parser.error(f"{TRAINING_RUNS} holds no training runs; name some")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
 
-    for name in arguments.config or ["std.yaml", "paper.yaml"]:
+    for name in arguments.configs or SUPPLEMENTS:
         config = dataclasses.replace(load_config(name), work=arguments.work / Path(name).stem)
+        sims = train_runs(config, arguments.reference)
+        sims += [simulated(config.instrument, run, arguments.work / "sims") for run in SUPPLEMENTS[name]]
         gen_templates(config, BatchOptions(jobs=available_cores(), progress=True))
+        folder = DATA_FOLDER / config.instrument
+        for old in folder.glob(f"*.{config.likelihood.model}.root"):
+            old.unlink()  # or the stages would go on from it
         for stage in (calib_likelihood, calib_goodness):
-            shipped = ship(stage(config, sims, BatchOptions(force=True, progress=True)), arguments.to)
+            shipped = ship(stage(config, sims, BatchOptions(force=True, progress=True)), folder)
             print(f"{shipped}: {shipped.stat().st_size:,} bytes")
-    if (total := sum(path.stat().st_size for path in arguments.to.glob("*.root"))) > MAX_BYTES:
+    if (total := sum(path.stat().st_size for path in DATA_FOLDER.glob("*/*.root"))) > MAX_BYTES:
         raise SystemExit(f"the shipped calibrations take {total:,} bytes, more than the {MAX_BYTES:,} allowed")
 
 

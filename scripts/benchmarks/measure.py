@@ -94,7 +94,8 @@ class Bench:
         work = self.given_work or self.scratch / "work"
         for stage in () if self.given_work else ("gen-templates", "calib-likelihood", "calib-goodness"):
             together(self.command(stage, "--work", work))
-        together(self.command("reconstruct", self.run_of(20), "--work", work, "--out", self.new_folder("out")))
+        if self.config not in ("lst1.yaml", "ctao-north.yaml"):  # their parts time each command twice
+            together(self.command("reconstruct", self.run_of(20), "--work", work, "--out", self.new_folder("out")))
         return work
 
     def show(self, what: str, value: float, unit: str, most: float | None = None, least: float | None = None) -> None:

@@ -4,6 +4,8 @@ import math
 import shutil
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks import inputs
 from benchmarks.measure import Bench, Command, fastest, program, together
 from modelcli.io.header import Header
@@ -34,7 +36,7 @@ def _reconstruct(bench: Bench, run: Path, tries: int) -> float:
     return fastest(bench.reconstruct([run], bench.new_folder("out"), "--force"), tries)
 
 
-def _per_event(seconds: float, for_one: float, count: int) -> float:
+def per_event(seconds: float, for_one: float, count: int) -> float:
     """NaN, which meets no limit, if the work is lost in the noise of the start-up."""
     return (seconds - for_one) / (count - 1) if seconds > 1.03 * for_one else math.nan
 
@@ -45,7 +47,7 @@ def _test_events(bench: Bench, particle: str) -> Path:
 
 
 def ratio(bench: Bench) -> None:
-    """reconstruct --jobs 1 against ctapipe-process with Hillas reconstruction, start-up aside."""
+    """reconstruct --jobs 1 against all of ctapipe-process with Hillas reconstruction, start-up aside."""
     template, count = bench.reference / "gamma_z20_test.dl1.h5", min(bench.scaled(DL1_EVENTS), DL1_EVENTS)
 
     def dl1(particle: str, n_events: int) -> Path:
@@ -60,20 +62,23 @@ def ratio(bench: Bench) -> None:
     their_start = fastest(ctapipe(dl1("gamma", 1)), 2)  # the first try compiles its kernels
     dl1_start = _reconstruct(bench, dl1("gamma", 1), 3)
     root_start = _reconstruct(bench, bench.run_of(1, bench.test_run("gamma")), 3)
+    totals = np.zeros(2)
     for particle in PARTICLES:
         same, whole = dl1(particle, count), _test_events(bench, particle)
-        theirs = _per_event(fastest(ctapipe(same), 1), their_start, count)
+        theirs = per_event(fastest(ctapipe(same), 1), their_start, count)
         # One such file takes us less time than start-up varies by, so it is read under many names.
         folder = bench.new_folder("copies")
         copies = [Path(shutil.copy(same, folder / f"{i}.dl1.h5")) for i in range(DL1_COPIES)]
         seconds = fastest(bench.reconstruct(copies, bench.new_folder("out"), "--force"), 2)
-        ours = _per_event(seconds, dl1_start, count * DL1_COPIES)
-        ours_whole = _per_event(_reconstruct(bench, whole, 2), root_start, inputs.count_events(whole))
+        ours = per_event(seconds, dl1_start, count * DL1_COPIES)
+        ours_whole = per_event(_reconstruct(bench, whole, 2), root_start, inputs.count_events(whole))
         bench.show(f"{particle}: ctapipe, the first {count} events as DL1", 1e3 * theirs, "ms/event")
         bench.show(f"{particle}: modelana, the same file", 1e3 * ours, "ms/event")
         bench.show(f"{particle}: ratio on the same file", theirs / ours, "×")
         bench.show(f"{particle}: modelana, the whole ROOT run", 1e3 * ours_whole, "ms/event")
-        bench.show(f"{particle}: ratio with the whole run", theirs / ours_whole, "×", least=20)
+        bench.show(f"{particle}: ratio with the whole run", theirs / ours_whole, "×")
+        totals += np.array([theirs, ours_whole]) * inputs.count_events(whole)
+    bench.show("both whole runs together", totals[0] / totals[1], "×", least=50)
 
 
 def breakdown(bench: Bench) -> None:
@@ -102,7 +107,7 @@ def jobs(bench: Bench) -> None:
     for name, (runs, halves) in cases.items():
         apart = together(*(bench.reconstruct(some, bench.new_folder(f"out{i}")) for i, some in enumerate(halves)))
         shared = together(bench.reconstruct(runs, bench.new_folder("out"), "--jobs", "2"))
-        bench.show(f"{name} ({shared.seconds:.1f} s)", apart.seconds / shared.seconds, "", least=0.9)
+        bench.show(f"{name} ({shared.seconds:.1f} s)", apart.seconds / shared.seconds, "", least=0.95)
 
 
 def select(bench: Bench) -> None:
@@ -115,7 +120,7 @@ def select(bench: Bench) -> None:
     idle, busy = (
         fastest(bench.command("select", reco, "--out", out, "--force"), 2) for reco in (one, out / "large.reco.root")
     )
-    bench.show(f"rate over {count:,} events", 1 / _per_event(busy, idle, count), "events/s", least=200_000)
+    bench.show(f"rate over {count:,} events", 1 / per_event(busy, idle, count), "events/s", least=200_000)
 
 
 def memory(bench: Bench) -> None:

@@ -1,0 +1,110 @@
+"""How fast CTAO-North and one LST are reconstructed, from DL1 files without truth."""
+
+import dataclasses
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import yaml
+from north_runs import north_run
+
+from benchmarks import inputs
+from benchmarks.measure import Bench, fastest, program, together
+from benchmarks.speed import per_event
+from modelcli.io.root.results import open_results
+
+COPIES = 5
+TRIGGER_RATE = 8000.0  # Hz, of LST-1
+
+
+def _bench_for(bench: Bench, config: str) -> Bench:
+    """`--work` is H.E.S.S. I's, so these configs have folders in the scratch folder."""
+    return dataclasses.replace(bench, config=config, given_work=None, scratch=bench.scratch / Path(config).stem)
+
+
+def _observed(bench: Bench, name: str, showers: int) -> Path:
+    """With its truth, ctapipe would parametrise the true images too."""
+    source = north_run(bench.reference, name, bench.config == "lst1.yaml", "--showers", str(showers))
+    if not (target := bench.scratch / "inputs" / source.name).exists():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with h5py.File(shutil.copy(source, target), "a") as file:
+            del file["simulation"], file["configuration/simulation"]
+    return target
+
+
+def _ours(bench: Bench, run: Path, config: str | None = None) -> float:
+    """Seconds for an event, less those of a command that reads the file's first event's worth."""
+    folder, few, words = bench.new_folder("copies"), _observed(bench, "gamma_test", 2), ["--force"]
+    copies = [Path(shutil.copy(run, folder / f"{i}.dl1.h5")) for i in range(COPIES)]
+    words += ["--work", str(bench.work), "--out", str(bench.new_folder("out"))]
+    timed = dataclasses.replace(bench, config=config or bench.config)
+    idle, busy = (fastest(timed.command("reconstruct", *runs, *words), 2) for runs in ([few], copies))
+    return per_event(busy, idle, COPIES * inputs.count_events(run) - inputs.count_events(few) + 1)
+
+
+def _ctapipe(bench: Bench, run: Path, stereo: bool) -> float:
+    settings = yaml.safe_load((bench.reference / "hillas.yaml").read_text())
+    settings["DataWriter"]["write_dl2"], out = stereo, bench.new_folder("ctapipe")
+    (out / "settings.yaml").write_text(yaml.safe_dump(settings))
+    files = ("--input", run, "--output", out / "out.h5", "--provenance-log", out / "provenance.log")
+    command = [
+        program("ctapipe-process"),
+        *files,
+        "--config",
+        out / "settings.yaml",
+        "--overwrite",
+        "--log-level=ERROR",
+    ]
+    idle = fastest([*command, "--max-events=1"], 2)  # the first try compiles its kernels
+    return per_event(fastest(command, 1), idle, inputs.count_events(run))
+
+
+def _ratio(bench: Bench, showers: int, stereo: bool, least: float) -> None:
+    run = _observed(bench, "gamma_test", bench.scaled(showers))
+    theirs, ours = _ctapipe(bench, run, stereo), _ours(bench, run)
+    bench.show(f"ctapipe-process, {inputs.count_events(run):,} gamma rays", 1e3 * theirs, "ms/event")
+    bench.show("modelana, the same file", 1e3 * ours, "ms/event")
+    bench.show("ratio", theirs / ours, "×", least=least)
+
+
+def stereo(bench: Bench) -> None:
+    """ctao-north.yaml against all of ctapipe-process, with Hillas parameters and Hillas reconstruction."""
+    bench = _bench_for(bench, "ctao-north.yaml")
+    _ratio(bench, 250, stereo=True, least=40)
+    for showers in (250, 1000):
+        run = _observed(bench, "gamma_test", bench.scaled(showers))
+        cost = together(bench.reconstruct([run], bench.new_folder("out")))
+        bench.show(f"peak memory for {inputs.count_events(run):,} events", cost.megabytes, "MB", most=1000)
+
+
+def _selected(bench: Bench, run: Path, config: str) -> np.ndarray:
+    out, using = bench.new_folder("out"), dataclasses.replace(bench, config=config)
+    together(using.command("reconstruct", run, "--work", bench.work, "--out", out))
+    together(using.command("select", *out.glob("*.reco.root"), "--out", out))
+    with open_results(next(out.glob("*.selected.root")), "selected") as results:
+        return results.read()["event_id"]
+
+
+def mono(bench: Bench) -> None:
+    """lst1.yaml against all of ctapipe-process with Hillas parameters alone, and on a night's protons."""
+    bench = _bench_for(bench, "lst1.yaml")
+    _ratio(bench, 400, stereo=False, least=8)
+    early = bench.scratch / "early.yaml"
+    early.write_text("extends: lst1.yaml\nfit: {early_end: true}\n")
+    protons, gammas = (_observed(bench, name, bench.scaled(400)) for name in ("proton_test", "gamma_test"))
+    for label, config in (("protons", bench.config), ("protons with fit.early_end", str(early))):
+        seconds = _ours(bench, protons, config)
+        bench.show(label, 1 / seconds, "events/s")
+        bench.show(f"  cores for {TRIGGER_RATE:,.0f} Hz", TRIGGER_RATE * seconds, "")
+    kept = np.isin(*(_selected(bench, gammas, config) for config in (bench.config, str(early))))
+    bench.show("selected gamma rays that fit.early_end loses", 100 * (1 - kept.mean()), "%", most=0.5)
+
+
+def banks(bench: Bench) -> None:
+    """gen-templates for ctao-north.yaml, which serves all azimuths, over that for std.yaml."""
+    north, hess = (
+        together(dataclasses.replace(bench, config=name).command("gen-templates", "--work", folder, "--jobs", "2"))
+        for name, folder in (("ctao-north.yaml", bench.new_folder("north")), ("std.yaml", bench.new_folder("hess")))
+    )
+    bench.show(f"ratio ({north.seconds:.0f} s)", north.seconds / hess.seconds, "×", most=6)

@@ -1,0 +1,28 @@
+"""The reference's simulated CTAO-North runs as DL1 files, which are made once and kept outside the repository."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from modelcli.cache import cache_folder
+
+
+def north_run(reference: Path, name: str, mono: bool, *options: str) -> Path:
+    """`options` are those of the reference's make_dl1.py, such as `--showers 100`. Its truth is at `truth_of` the run.
+
+    MODELANA_NORTH_RUNS names the folder; a whole run takes minutes to make, and up to 700 MB.
+    """
+    folder = Path(os.environ.get("MODELANA_NORTH_RUNS") or cache_folder("modelana-north-runs"))
+    stem = ".".join([name, *["mono"] * mono, *(word.strip("-") for word in options)])
+    if not (run := folder / f"{stem}.dl1.h5").exists():
+        draft = folder / f"draft.{os.getpid()}.dl1.h5"
+        maker = [sys.executable, reference / "north" / "make_dl1.py", reference / "north" / f"{name}.pe.h5", draft]
+        subprocess.run([*maker, *["--mono"] * mono, *options], check=True, stdout=subprocess.DEVNULL)
+        truth_of(draft).rename(truth_of(run))
+        draft.rename(run)
+    return run
+
+
+def truth_of(run: Path) -> Path:
+    return run.with_name(run.name.removesuffix(".dl1.h5") + ".truth.root")

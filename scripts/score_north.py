@@ -1,0 +1,152 @@
+"""Score lst1.yaml and ctao-north.yaml on the simulated CTAO-North runs, against the reference's random forests.
+
+    python scripts/score_north.py [CONFIG...] [--details] [--work DIR]
+
+A work folder that is not ready is prepared with the calibration that ships. --details adds the errors, other
+pointings and moonlight. The first time, making the DL1 files takes a quarter of an hour.
+"""
+
+import dataclasses
+import json
+import runpy
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+from north_runs import north_run, truth_of
+
+import modelcli
+from modelcli.config.load import load_config
+from modelcli.config.schema import Config
+from modelcli.instrument.sphere import separation
+from modelcli.io.open_run import open_run
+from modelcli.io.root.results import Columns, open_results
+from modelcli.pipeline.batch.naming import stem
+from modelcli.pipeline.batch.stage import BatchOptions
+
+REPOSITORY = Path(__file__).resolve().parents[1]
+ROWS = (
+    ("r68, deg", "r68_deg", 1, 3),
+    ("Energy resolution, %", "energy_68", 100, 1),
+    ("Area, 1000 m2", "area_m2", 1e-3, 0),
+)
+EAST = {"offset": 0.4, "energy_min": 0.1, "energy_max": 30, "core_radius": 700, "reuse": 5, "seed": 1}
+OPTIONS = BatchOptions(jobs=2)
+
+
+def by_bin(score: dict[str, Any], key: str) -> np.ndarray:
+    return np.array([row[key] for row in score["bins"]])
+
+
+class NorthAnalysis:
+    """One config's results. `part` holds options of make_dl1.py that shorten every run."""
+
+    def __init__(self, config: Config, reference: Path, part: tuple[str, ...] = ()) -> None:
+        self.config, self.reference, self.part, self.is_mono = config, reference, part, config.instrument == "lst1"
+        self.theta2 = 0.04 if self.is_mono else 0.01
+        peers = json.loads((reference / "north" / "peers.json").read_text())
+        self.forests: dict[str, Any] = peers["mono" if self.is_mono else "stereo"]
+
+    def run(self, name: str, *options: str) -> Path:
+        return north_run(self.reference, name, self.is_mono, *self.part, *options)
+
+    def selected(self, run: Path) -> Path:
+        modelcli.reconstruct(self.config, [run], OPTIONS)
+        modelcli.select(self.config, [self.config.out / f"{stem(run)}.reco.root"])
+        return self.config.out / f"{stem(run)}.selected.root"
+
+    def score(self, *runs: Path) -> dict[str, Any]:
+        """Of a run of gamma rays, and perhaps one of protons."""
+        scorer = runpy.run_path(str(self.reference / "score.py"))
+        pairs = [(truth_of(run), self.selected(run)) for run in runs]
+        result: dict[str, Any] = scorer["score"](*pairs, theta2=self.theta2, bins=scorer["NORTH_BINS_TEV"])
+        return result
+
+    def events(self, run: Path) -> Columns:
+        """The selected events, with their misses `theta` in direction and `miss` in energy."""
+        with open_results(self.selected(run), "selected") as results:
+            e = results.read()
+        e["theta"] = separation(e["az"], e["alt"], e["true_az"], e["true_alt"])
+        e["miss"] = e["energy"] / e["true_energy"] - 1
+        return e
+
+    def bias(self, run: Path) -> float:
+        """Of the energy, above 0.2 TeV."""
+        e = self.events(run)
+        return float(np.median(e["miss"][(e["true_energy"] > 0.2) & (e["theta"] ** 2 <= self.theta2)]))
+
+    def coverage(self, run: Path) -> dict[str, list[float]]:
+        """The shares within the direction's error and within the energy's, which should be 0.68."""
+        e = self.events(run)
+        parts = {"below 0.2 TeV": e["true_energy"] < 0.2, "above": e["true_energy"] >= 0.2}
+        parts |= {} if self.is_mono else {"telescopes in a line with the core": _in_a_line(run, e)}
+        within = (e["theta"] < 1.51 * e["direction_error"], np.abs(np.log1p(e["miss"])) < e["log_energy_error"])
+        return {name: [float(inside[part].mean()) for inside in within] for name, part in parts.items()}
+
+    def conditions(self) -> dict[str, Any]:
+        south, north = self.run("gamma_test"), self.run("gamma_from_north")
+        moon = self.run("gamma_test", "--showers", "700", "--nsb", "4", "--dead", "0.03")
+        east = modelcli.simulate(self.config, 3000, name="east", zenith=45, azimuth=90, **EAST)
+        figures: dict[str, Any] = {f"errors hold, {name}": shares for name, shares in self.coverage(south).items()}
+        runs = {"south": south, "north": north, "45 deg east, by simulate": east, "moon": moon}
+        figures |= {f"energy bias above 0.2 TeV, {name}": self.bias(run) for name, run in runs.items()}
+        figures["rate, north over south"] = self.score(north)["gammas_per_min"] / self.score(south)["gammas_per_min"]
+        if not self.is_mono:
+            divergent, parallel = self.events(self.run("gamma_divergent")), self.events(south)
+            same = parallel["true_energy"], divergent["true_energy"]
+            r68 = [np.percentile(theta, 68) for theta in (divergent["theta"], parallel["theta"][np.isin(*same)])]
+            figures["r68, divergent over parallel"] = r68[0] / r68[1]
+        return figures
+
+
+def _in_a_line(run: Path, e: Columns) -> np.ndarray:
+    """The events whose telescopes all lie within about 15 degrees of one line through the true core."""
+    with open_run(run) as opened:
+        places = {t.tel_id: complex(*t.position[:2]) for t in opened.header.array.telescopes}
+    seen = np.array([places[i] for i in e["tel_id"]]) - np.repeat(
+        e["true_core_x"] + 1j * e["true_core_y"], e["n_images"]
+    )
+    doubled = np.add.reduceat((seen / np.abs(seen)) ** 2, np.cumsum(e["n_images"]) - e["n_images"])
+    return np.abs(doubled) / e["n_images"] > np.cos(np.radians(30))
+
+
+def print_table(ours: dict[str, Any], forests: dict[str, Any]) -> None:
+    click.echo(f"{'TeV':<32}" + "".join(f"{'{:g}-{:g}'.format(*row['tev']):>10}" for row in ours["bins"]))
+    for label, key, factor, digits in ROWS:
+        click.echo(f"{label:<32}" + "".join(f"{factor * value:10.{digits}f}" for value in by_bin(ours, key)))
+        ratios = by_bin(ours, key) / by_bin(forests, key)
+        click.echo(
+            f"{'  over the forests':<32}" + "".join(f"{r:10.2f}" for r in ratios) + f"  mean {ratios.mean():.3f}"
+        )
+    click.echo(f"{'Energy bias, %':<32}" + "".join(f"{100 * value:10.1f}" for value in by_bin(ours, "energy_bias")))
+    ratio = ours["s_over_sqrt_b"] / forests["s_over_sqrt_b"]
+    click.echo(
+        f"S/sqrt(B) {ours['s_over_sqrt_b']:.1f} +- {ours['s_over_sqrt_b_error']:.1f} "
+        f"({ours['protons_left']} protons), {ratio:.2f} times the forests'"
+    )
+
+
+@click.command(help=__doc__)
+@click.argument("names", nargs=-1)
+@click.option("--work", type=click.Path(path_type=Path), help="Instead of the config's own.")
+@click.option("--out", type=click.Path(path_type=Path), default=REPOSITORY / "out" / "score")
+@click.option(
+    "--reference", type=click.Path(exists=True, path_type=Path), default=REPOSITORY.parent / "shared/reference"
+)
+@click.option("--details", is_flag=True)
+def main(names: tuple[str, ...], work: Path | None, out: Path, reference: Path, details: bool) -> None:
+    for name in names or ("ctao-north.yaml", "lst1.yaml"):
+        config = load_config(name)
+        config = dataclasses.replace(config, work=work or config.work, out=out / Path(name).stem)
+        for stage in (modelcli.gen_templates, modelcli.calib_likelihood, modelcli.calib_goodness):
+            stage(config, options=OPTIONS)
+        analysis = NorthAnalysis(config, reference)
+        click.echo(f"\n{name}")
+        print_table(analysis.score(analysis.run("gamma_test"), analysis.run("proton_test")), analysis.forests)
+        for label, value in analysis.conditions().items() if details else ():
+            click.echo(f"{label}: {np.round(value, 3)}")
+
+
+if __name__ == "__main__":
+    main()
