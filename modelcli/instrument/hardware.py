@@ -10,7 +10,8 @@ from modelcli.config.ranges import require_between
 class Trigger:
     """A camera fires on any patch, which is a pixel with those nearest to it.
 
-    With `pixels`, so many of the patch's charges must pass the threshold. Without, the sum of its photoelectrons must.
+    With `pixels`, so many pixels' pulses must pass the threshold. Without, the sum of the patch's photoelectrons must.
+    Both count the shower's light alone; `noise` stands for the night sky.
     """
 
     threshold: float  # p.e.

@@ -11,7 +11,7 @@ from modelcli.instrument.events import Pedestal, period_at
 from modelcli.simulation.focal_plane import neighbours, patches
 from modelcli.simulation.gated import GatedReadout, sky_variance
 from modelcli.simulation.sampled import SampledReadout
-from modelcli.simulation.trigger import fewest_photoelectrons, first_light, majority_fires
+from modelcli.simulation.trigger import fewest_photoelectrons, first_light, most_above
 
 Readout = GatedReadout | SampledReadout
 CHARGE_STEP = 1 / 8  # p.e.; stored numbers are rounded far below their noise, which halves a file
@@ -52,10 +52,11 @@ class _Period(NamedTuple):
 
 
 class Pulses(NamedTuple):
-    """The photoelectrons of a camera that may fire."""
+    """The photoelectrons of a camera that fired."""
 
     pixel: np.ndarray
     time: np.ndarray  # ns
+    height: np.ndarray  # p.e.; 0 in a broken pixel
     fired_at: float
     period: _Period
 
@@ -77,6 +78,8 @@ class Camera:
         self._telescope = telescope
         self._readout = readout
         self._members = patches(telescope, self._trigger.patch)
+        # A majority's noise is that of its thresholds, of which each event takes a stretch.
+        self._thresholds = rng.normal(self._trigger.threshold, self._trigger.noise, 2 * telescope.n_pixels)
         self._starts = [pedestal.time for pedestal in pedestals]
         self._periods = [self._period(pedestal) for pedestal in pedestals]
         self._gain = rng.normal(1, kind.simulation.gain_scatter, telescope.n_pixels)
@@ -91,8 +94,8 @@ class Camera:
         offset = np.where(working, pedestal.offset, 0)
         return _Period(working, scale, scale * self._readout.mean, offset)
 
-    def candidate(self, pixel: np.ndarray, time: np.ndarray, when: float, rng: np.random.Generator) -> Pulses | None:
-        """None if these photoelectrons cannot fire the camera at the Unix time `when`. This decides a sum."""
+    def fire(self, pixel: np.ndarray, time: np.ndarray, when: float, rng: np.random.Generator) -> Pulses | None:
+        """None unless these photoelectrons fire the camera at the Unix time `when`."""
         period = self._periods[int(period_at(self._starts, when)) if len(self._starts) > 1 else 0]
         total, fired_at = first_light(pixel, time, period.working, self._members)
         trigger = self._trigger
@@ -100,21 +103,23 @@ class Camera:
             return None
         if trigger.pixels is None and total + trigger.noise * rng.standard_normal() < trigger.threshold:
             return None
-        return Pulses(pixel, time, fired_at, period)
-
-    def image(self, pulses: Pulses, rng: np.random.Generator) -> Image | None:
-        """None if a majority trigger does not fire."""
-        pixel, period, telescope = pulses.pixel, pulses.period, self._telescope
         spread = self._spread[pixel]
         height = rng.standard_gamma(1 / spread) * spread * (self._gain * period.working)[pixel]
-        charge, time = self._readout.read(pixel, pulses.time, height, pulses.fired_at, period.noise_scale, rng)
+        if trigger.pixels is not None:
+            thresholds = self._thresholds[rng.integers(len(period.working)) :]
+            if most_above(pixel, height, thresholds, self._members) < trigger.pixels:
+                return None
+        return Pulses(pixel, time, height, fired_at, period)
+
+    def image(self, pulses: Pulses, rng: np.random.Generator) -> Image:
+        pixel, time, height, fired_at, period = pulses
+        telescope = self._telescope
+        charge, peak_time = self._readout.read(pixel, time, height, fired_at, period.noise_scale, rng)
         signal = charge - period.bias
-        if self._trigger.pixels is not None and not majority_fires(self._trigger, signal, self._members, rng):
-            return None
         if len(low_gain := np.flatnonzero(signal > telescope.low_gain_from)):
             signal[low_gain] += telescope.low_gain_noise * rng.standard_normal(len(low_gain))
         charge = np.minimum(signal, self._saturation) + period.offset
-        return Image(_rounded(charge, CHARGE_STEP), None if time is None else _rounded(time, TIME_STEP))
+        return Image(_rounded(charge, CHARGE_STEP), None if peak_time is None else _rounded(peak_time, TIME_STEP))
 
 
 def _rounded(values: np.ndarray, step: float) -> np.ndarray:

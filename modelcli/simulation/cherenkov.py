@@ -1,7 +1,8 @@
 """From a shower's emitters to photoelectrons in pixels. Only the light that a mirror detects is ever drawn.
 
 An emitter's light lands on a ring. A vectorised pass finds the rings that cross a mirror; the arc on the mirror gives
-the mean number of photoelectrons, and each of those is traced to its pixel.
+the mean number of photoelectrons, and each of those is traced to its pixel. To spread a ring into a band, the mirror is
+taken to be wider and as much less efficient.
 """
 
 import math
@@ -17,6 +18,7 @@ from modelcli.simulation.cascade import (
     LEVEL,
     SLOPE_X,
     SLOPE_Y,
+    SPREAD,
     STRENGTH,
     X,
     Y,
@@ -29,7 +31,7 @@ from modelcli.simulation.medium import EXTRA_PATH, LIGHT, Medium
 from modelcli.templates.light import LIGHT_SPEED
 
 MIN_DISTANCE = 30.0  # m; the light of nearer particles is spread over more than any camera
-ROOM = 1 << 18  # p.e.; more than one mirror gets if it catches all the light of MAX_EMITTERS
+ROOM = 1 << 19  # p.e.; more than one mirror gets if it catches all the light of MAX_EMITTERS
 
 # One telescope at one throw of the core, in the frame of `Medium`.
 MIRROR = np.dtype(
@@ -71,8 +73,9 @@ def _mark_crossings(emitters: np.ndarray, count: int, mirror: Any, crossing: np.
         dx = x - emitters[X, i] - emitters[SLOPE_X, i] * distance
         dy = y - emitters[Y, i] - emitters[SLOPE_Y, i] * distance
         square = dx * dx + dy * dy
-        outer = emitters[CONE, i] * distance + radius
-        inner = outer - f32(2) * radius
+        reach = max(radius, emitters[SPREAD, i] * distance)
+        outer = emitters[CONE, i] * distance + reach
+        inner = outer - f32(2) * reach
         crossing[i] = (square < outer * outer) & (square > inner * abs(inner)) & (distance > f32(MIN_DISTANCE))
 
 
@@ -126,16 +129,18 @@ def _detect(
         dy = mirror.y - emitters[Y, i] - emitters[SLOPE_Y, i] * distance
         apart = math.sqrt(dx * dx + dy * dy) + 1e-6
         ring = emitters[CONE, i] * distance
-        sine = math.sqrt(max(mirror.radius**2 - (apart - ring) ** 2, 0.0) / (4 * apart * ring))
+        reach = max(mirror.radius, emitters[SPREAD, i] * distance)
+        shrink = mirror.radius / reach
+        sine = math.sqrt(max(reach**2 - (apart - ring) ** 2, 0.0) / (4 * apart * ring))
         half_arc = 2 * sine * (1 + sine * sine / 6) if sine < 0.3 else 2 * math.asin(min(sine, 1.0))
         level = int(emitters[LEVEL, i])
         light = emitters[STRENGTH, i] * medium.levels[level, LIGHT + mirror.light_column] * mirror.efficiency
-        to_next -= light * half_arc / math.pi
+        to_next -= light * shrink**2 * half_arc / math.pi
         while to_next < 0:
             to_next += exponential(dice)
             angle = half_arc * (2 * uniform(dice) - 1)
             radial, sideways = ring * math.cos(angle) / apart - 1, ring * math.sin(angle) / apart
-            u, v = radial * dx - sideways * dy, radial * dy + sideways * dx
+            u, v = shrink * (radial * dx - sideways * dy), shrink * (radial * dy + sideways * dx)
             along = min(emitters[LENGTH, i], distance) * (uniform(dice) - 0.5)
             source_x = emitters[X, i] + along * emitters[SLOPE_X, i] - mirror.x - u
             source_y = emitters[Y, i] + along * emitters[SLOPE_Y, i] - mirror.y - v

@@ -106,16 +106,13 @@ class Detector:
         n_telescopes, needed = len(self._cameras), self.setup.multiplicity
         lit = np.diff(start).reshape(-1, n_telescopes) >= self._fewest
         for throw in np.flatnonzero(lit.sum(axis=1) >= needed).tolist():
-            candidates = {}
+            fired = {}
             for index in np.flatnonzero(lit[throw]).tolist():
                 own = slice(start[throw * n_telescopes + index], start[throw * n_telescopes + index + 1])
-                if pulses := self._cameras[index].candidate(pixel[own], time[own], shower.time, rng):
-                    candidates[index] = pulses
-            if len(candidates) < needed:
-                continue
-            images = {i: image for i, pulses in candidates.items() if (image := self._cameras[i].image(pulses, rng))}
-            if len(images) >= needed:
-                yield throw, images
+                if pulses := self._cameras[index].fire(pixel[own], time[own], shower.time, rng):
+                    fired[index] = pulses
+            if len(fired) >= needed:
+                yield throw, {index: self._cameras[index].image(pulses, rng) for index, pulses in fired.items()}
 
 
 def _geometry(telescope: Telescope) -> bytes:

@@ -49,17 +49,19 @@ def first_light(pixel: np.ndarray, time: np.ndarray, working: np.ndarray, member
 
 
 def fewest_photoelectrons(trigger: Trigger) -> float:
-    """Fainter patches fire on noise alone, which is left out."""
-    return 0.4 * trigger.threshold * trigger.pixels if trigger.pixels else trigger.threshold - 4 * trigger.noise
+    """Fainter patches next to never fire."""
+    return 0.6 * trigger.threshold * trigger.pixels if trigger.pixels else trigger.threshold - 4 * trigger.noise
 
 
-def majority_fires(trigger: Trigger, charge: np.ndarray, members: np.ndarray, rng: np.random.Generator) -> bool:
-    """Whether enough of some patch's `charge` (p.e. above the pedestal) pass the threshold."""
-    assert trigger.pixels is not None
-    near = np.flatnonzero(charge > trigger.threshold - 4 * trigger.noise)
-    passed = np.zeros(len(charge) + 1)
-    passed[near] = charge[near] + trigger.noise * rng.standard_normal(len(near)) > trigger.threshold
-    return hottest_patch(passed, members)[1] >= trigger.pixels
+@kernel
+def most_above(pixel: np.ndarray, height: np.ndarray, thresholds: np.ndarray, members: np.ndarray) -> float:
+    """The greatest number of pixels in one patch whose pulses' `height` (p.e.) adds up to more than their threshold."""
+    charge = np.zeros(len(members))
+    for i in range(len(pixel)):
+        charge[pixel[i]] += height[i]
+    for i in range(len(members)):
+        charge[i] = charge[i] > thresholds[i]
+    return hottest_patch(charge, members)[1]
 
 
 class Estimate(NamedTuple):

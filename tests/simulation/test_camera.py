@@ -1,15 +1,12 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from modelcli.instrument.assemble import load_instrument
-from modelcli.instrument.hardware import Trigger
 from modelcli.simulation.camera import night_sky_for, readout_for
 from modelcli.simulation.focal_plane import neighbours, patches
 from modelcli.simulation.sampled import extract, guide_table
 from modelcli.simulation.setup import described_setup
-from modelcli.simulation.trigger import estimate_trigger, hottest_patch, majority_fires
+from modelcli.simulation.trigger import estimate_trigger, hottest_patch, most_above
 
 
 @pytest.fixture(scope="module", params=["hess1", "lst1"])
@@ -52,13 +49,11 @@ def test_the_hottest_patch_is_the_plain_one(camera):
 
 
 def test_a_majority_needs_its_pixels_in_one_patch(camera):
-    telescope, rng = camera[1], np.random.default_rng(5)
-    trigger, members = Trigger(5.3, 37, pixels=3), patches(telescope, 37)
-    charge = np.zeros(telescope.n_pixels)
-    charge[members[np.hypot(telescope.fov_lon, telescope.fov_lat).argmin(), :2]] = 6
-    charge[telescope.fov_lon.argmax()] = 100
-    assert not majority_fires(trigger, charge, members, rng)
-    assert majority_fires(replace(trigger, pixels=2), charge, members, rng)
+    telescope, members = camera[1], patches(camera[1], 37)
+    middle = members[np.hypot(telescope.fov_lon, telescope.fov_lat).argmin()]
+    pixel = np.array([middle[0], middle[0], middle[1], middle[2], telescope.fov_lon.argmax()], np.int32)
+    height = np.array([3.0, 3.0, 6.0, 5.0, 100.0])
+    assert most_above(pixel, height, np.full(telescope.n_pixels, 5.3), members) == 2
 
 
 def test_a_threshold_is_read_from_the_faintest_images(camera):

@@ -27,7 +27,7 @@ types:
     low_gain_noise: 2.5  # p.e.
     sigma_gamma: 0.4  # p.e., width of the single-photoelectron peak
     simulation:  # read by `modelana simulate` alone; see docs/simulate.md
-      trigger: {threshold: 5.3, pixels: 3, patch: 37, noise: 0.5}  # a patch stands for the overlapping sectors of 64
+      trigger: {threshold: 5.3, pixels: 3, patch: 37}  # a patch stands for the overlapping sectors of 64
       optics: {psf_on_axis: 0.0143, psf_growth: 0.0222}
       saturation: 2000  # p.e.
       low_gain_from: 150  # p.e.
