@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 @click.argument("runs", nargs=-1, required=True, type=options.FILE)
 @options.out
 @options.optical_efficiency
+@options.dead_time
 @options.batch
 @options.common
 def command(runs: tuple[Path, ...], config: "Config", batch: "BatchOptions", optical_efficiency: float | None) -> None:

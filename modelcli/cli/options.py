@@ -63,6 +63,12 @@ def positive(ctx: click.Context, param: click.Parameter, value: float | None) ->
 out = click.option("--out", type=FOLDER, metavar="DIR", help="Folder for the results.  [default: the config's]")
 force = click.option("--force", is_flag=True, help="Redo what is up to date.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, not in local processes.")
+dead_time = click.option(
+    "--dead-time",
+    type=click.FloatRange(0, 1),
+    metavar="SECONDS",
+    help="The dead time after each trigger.  [default: the config's, or from the intervals between events]",
+)
 optical_efficiency = click.option(
     "--optical-efficiency",
     type=float,
@@ -120,6 +126,8 @@ def common(function: Command) -> Command:
             ctx.find_root().with_resource(logs.logging_to(logs.file_handler(log_file), level))
         given = {name: arguments.pop(name, None) for name in ("work", "out", "instrument")}
         config = dataclasses.replace(load_config(config_name), **{k: v for k, v in given.items() if v is not None})
+        if (seconds := arguments.pop("dead_time", None)) is not None:
+            config = dataclasses.replace(config, input=dataclasses.replace(config.input, dead_time=seconds))
         try:
             function(config=config, **arguments)
         except NotPrepared as error:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, get_type_hints
 
 from modelcli.config import ranges
 from modelcli.config.science import ScienceSettings
-from modelcli.config.settings import FitSettings, LikelihoodSettings, TemplateSettings
+from modelcli.config.settings import FitSettings, InputSettings, LikelihoodSettings, TemplateSettings
 
 DEFAULT_INSTRUMENT = "hess1"
 BUILT_IN_INSTRUMENTS = (DEFAULT_INSTRUMENT, "lst1", "ctao-north")
@@ -91,11 +91,13 @@ class Config:
     fit: FitSettings = field(default_factory=FitSettings)
     cuts: Cuts = field(default_factory=Cuts)
     science: ScienceSettings = field(default_factory=ScienceSettings)
+    input: InputSettings = field(default_factory=InputSettings)
     origin: Origin | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         ranges.check_templates(self.templates)
         ranges.check_fit(self.fit)
+        ranges.require_between("input.dead_time", self.input.dead_time, 0, 1)
 
     @property
     def sections(self) -> tuple[object, ...]:

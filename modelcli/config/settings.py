@@ -1,6 +1,7 @@
 """Settings that the templates, the calibrations and the fit depend on. The defaults are the Standard analysis."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 
@@ -36,6 +37,15 @@ class LikelihoodSettings:
     """`showers` is learned from simulated showers; `poisson` is the paper's Poisson ⊗ Gauss."""
 
     model: Literal["showers", "poisson"] = "showers"
+
+
+@dataclass(frozen=True)
+class InputSettings:
+    """What the runs themselves do not say."""
+
+    dead_time: float | None = None  # s after each trigger; without it, the intervals between events give it
+    optical_efficiency: Path | None = None  # a CSV table with the columns obs_id, tel_id and efficiency; 1 is nominal
+    event_source: Path | None = None  # a ctapipe config, in YAML or JSON, for its event sources and its calibrator
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,9 @@ import zlib
 from importlib.util import find_spec
 from pathlib import Path
 
+from modelcli.config.settings import InputSettings
 from modelcli.errors import InputError
+from modelcli.instrument.array import Site
 from modelcli.io.header import unreadable
 from modelcli.io.run_base import OpenRun
 from modelcli.io.run_checks import ForeignFile
@@ -18,22 +20,28 @@ _EVENTIO = b"\x37\x8a\x1f\xd4"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def open_run(path: str | Path, optical_efficiency: float | None = None) -> OpenRun:
+def open_run(
+    path: str | Path,
+    optical_efficiency: float | None = None,
+    settings: InputSettings | None = None,
+    site: Site | None = None,
+) -> OpenRun:
     """Open a ROOT run, a DL1 file of ctapipe or a pipeline built on it, or anything that a ctapipe event source reads.
 
-    `optical_efficiency` is given to the telescopes whose file states none, or only the nominal 1.
+    `optical_efficiency` is given to the telescopes whose file states none, or only the nominal 1. `settings` are a
+    config's `input`, and `site` stands in for that of an observation in ctapipe's formats which states none.
     The result is a context manager. Any fault in the file raises `InputError`, here or while reading.
     """
     path = Path(path)
     head = _first_bytes(path)
     try:
-        return _reader(path, head)(path, optical_efficiency)
+        return _reader(path, head)(path, optical_efficiency, settings, site)
     except InputError as refusal:
         # A ctapipe plug-in may know the file, even a ROOT file: MAGIC's are.
         if not isinstance(refusal.__cause__, ForeignFile) or not _has_source_plugins():
             raise
         try:
-            return _source_reader(path)(path, optical_efficiency)
+            return _source_reader(path)(path, optical_efficiency, settings, site)
         except InputError as error:
             raise refusal if isinstance(error.__cause__, ForeignFile) else error from None
 

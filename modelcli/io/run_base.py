@@ -10,9 +10,12 @@ from typing import Self
 
 import numpy as np
 
+from modelcli.config.settings import InputSettings
 from modelcli.errors import InputError
+from modelcli.instrument.array import Site
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.io.dead_charges import GROUP, without_dead_charges
+from modelcli.io.efficiency_table import with_tabled_efficiency
 from modelcli.io.run_checks import Fault, checked_batch, checked_header
 from modelcli.io.sampled_pedestals import suppression_notes
 
@@ -20,21 +23,33 @@ from modelcli.io.sampled_pedestals import suppression_notes
 class OpenRun(ABC):
     """An open run. A format supplies `_open` and `_read`; nothing leaves here unchecked."""
 
-    def __init__(self, path: Path, optical_efficiency: float | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        optical_efficiency: float | None = None,
+        settings: InputSettings | None = None,
+        site: Site | None = None,
+    ) -> None:
+        """The arguments are those of `open_run`."""
         if optical_efficiency is not None and not 0 < optical_efficiency <= 10:
             raise InputError(f"{path}: an optical efficiency of {optical_efficiency} is impossible; 1 is nominal")
-        self.path = path
+        self.path, self._settings, self._site = path, settings or InputSettings(), site
         self.n_events: int | None = None
         with ExitStack() as stack, self._reading():
             self.header = checked_header(self._open(stack))
             header = self._amended()
             header = replace(header, notes=tuple(dict.fromkeys([*header.notes, *suppression_notes(header)])))
             self.header = header if optical_efficiency is None else with_efficiency(header, optical_efficiency)
+            if table := self._settings.optical_efficiency:
+                self.header = with_tabled_efficiency(self.header, self._obs_ids(), table)
             self._resources = stack.pop_all()
 
     @abstractmethod
     def _open(self, stack: ExitStack) -> RunHeader:
         """Open the file on `stack`, set `n_events` if it is known, and read all but the events."""
+
+    def _obs_ids(self) -> list[int]:
+        return [self.header.run_id]
 
     def _amended(self) -> RunHeader:
         """`self.header`, corrected by what only a look at the events shows."""
@@ -93,6 +108,9 @@ def blaming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {fault}") from fault
     except InputError:
         raise
+    except (LookupError, TypeError, AttributeError, UnicodeError) as error:
+        cause = f"damaged, or laid out in a way that we don't know ({one_line(error)})"
+        raise InputError(f"{path}: {cause}; check it with the program that wrote it") from error
     except Exception as error:  # the format libraries raise every kind of exception on a damaged file
         raise InputError(f"{path}: damaged or cut short ({one_line(error)}); copy it again") from error
 

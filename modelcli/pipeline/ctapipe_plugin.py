@@ -61,6 +61,11 @@ class ModelReconstructor(Reconstructor):
         self._n_seen: Counter[int] = Counter()
         self._fit: Any = None
 
+    @property
+    def needs_atmosphere_profile(self) -> bool:
+        """ctapipe asks this from 0.31 on. The templates hold the air."""
+        return False
+
     def __call__(self, event: Any) -> None:
         array = self._header.array
         try:

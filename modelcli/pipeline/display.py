@@ -10,10 +10,10 @@ from modelcli.errors import InputError
 from modelcli.instrument.events import EventBatch, Run, RunHeader, period_at
 from modelcli.instrument.matching import match_types
 from modelcli.io.header import UNCALIBRATED, Header, Source
-from modelcli.io.open_run import open_run
 from modelcli.io.root.results import Columns, is_per_image
 from modelcli.io.summary import RunSummary
 from modelcli.pipeline.batch.naming import stem
+from modelcli.pipeline.inputs import open_input
 from modelcli.pipeline.run_fitter import RunFitter
 from modelcli.pipeline.select import theta2_to, theta_origin
 from modelcli.pipeline.work_folder import WorkFolder, check_run, is_calibrated
@@ -55,7 +55,7 @@ def fit_for_display(
 ) -> tuple[FittedEvent, Header]:
     """The event with the fit that `reconstruct` gives it, and the record of how that was made."""
     workspace = WorkFolder(config)
-    with open_run(path, optical_efficiency) as opened:
+    with open_input(config, path, optical_efficiency) as opened:
         check_run(opened, workspace.instrument)
         model, header = workspace.model(), opened.header
         index = _find_event(opened, event_id, obs_id)

@@ -13,10 +13,10 @@ from modelcli.config.load import as_config
 from modelcli.config.schema import Config
 from modelcli.errors import InputError
 from modelcli.io.header import Header, digest, stamp
-from modelcli.io.open_run import open_run
 from modelcli.io.root.results import Columns, concatenate
 from modelcli.pipeline.batch.runner import run_files
 from modelcli.pipeline.batch.stage import BatchOptions, FileStage, Outcome, PathLike, Paths, Splitter
+from modelcli.pipeline.inputs import input_recipe, open_input
 from modelcli.pipeline.run_fitter import RunFitter
 from modelcli.pipeline.work_folder import WorkFolder
 
@@ -40,7 +40,7 @@ def reconstruct(
     stage = FileStage(
         kind="reco",
         suffix=".reco.root",
-        settings=recipe | {"optical_efficiency": optical_efficiency},
+        settings=recipe | input_recipe(config.input, optical_efficiency),
         process=task.whole,
         splitter=Splitter(_has_random_access, task.piece, task.join),
     )
@@ -126,7 +126,7 @@ class _Task:
         if _process.fitter is None or _process.fitter_key != key:
             _process.close_run()
             with contextlib.ExitStack() as stack:
-                run = stack.enter_context(open_run(source, self.optical_efficiency))
+                run = stack.enter_context(open_input(self.config, source, self.optical_efficiency))
                 _process.fitter, _process.fitter_key = RunFitter(_process.model, run), key
                 stack.pop_all()
         return _process.fitter

@@ -16,12 +16,12 @@ from modelcli.instrument.from_array import instrument_for_array
 from modelcli.instrument.matching import fingerprint
 from modelcli.io.header import Header, digest
 from modelcli.io.header import Source as InputFile
-from modelcli.io.open_run import open_run
 from modelcli.io.root.container import read_header
 from modelcli.io.root.run_writer import write_batches
 from modelcli.pipeline.batch.naming import stem
 from modelcli.pipeline.batch.progress import progress_bar
 from modelcli.pipeline.batch.stage import BatchOptions, PathLike
+from modelcli.pipeline.inputs import input_recipe, open_input
 from modelcli.pipeline.simulated_blocks import Tally, blocks_of
 from modelcli.pipeline.work_folder import WorkFolder
 from modelcli.simulation import SIMULATOR
@@ -123,7 +123,7 @@ def _basis(config: Config, like: Like | None, asked: dict[str, Any]) -> _Basis:
         setup, sample, inputs = described_setup(instrument), None, []
     else:
         path = Path(like.path)
-        with open_run(path, like.optical_efficiency) as run:
+        with open_input(config, path, like.optical_efficiency) as run:
             try:
                 if config.instrument == DEFAULT_INSTRUMENT:
                     instrument = instrument_for_array(run.header.array)
@@ -132,7 +132,7 @@ def _basis(config: Config, like: Like | None, asked: dict[str, Any]) -> _Basis:
             except InputError as error:
                 raise error if str(error).startswith(str(path)) else InputError(f"{path}: {error}") from None
         inputs = [InputFile.of(path)]
-        settings |= {"like": inputs[0].sha256, "optical_efficiency": like.optical_efficiency}
+        settings |= {"like": inputs[0].sha256} | input_recipe(config.input, like.optical_efficiency)
     # A path would tie the file to where the program lies; the pixels themselves are in the run.
     hardware = [
         asdict(replace(kind.simulation, pixels=None)) | {"extractor": kind.extractor} for kind in setup.instrument.types

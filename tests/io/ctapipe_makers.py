@@ -74,8 +74,10 @@ class Source(EventSource):
     simulation_config = atmosphere_density_profile = None
     datalevels = (DataLevel.DL1_IMAGES,)
 
-    def __init__(self, input_url=None, events=None, subarray=None, block=None, atmosphere=None, throws=None):
-        super().__init__(input_url=input_url)
+    def __init__(
+        self, input_url=None, events=None, subarray=None, block=None, atmosphere=None, throws=None, config=None
+    ):
+        super().__init__(input_url=input_url, config=config)
         self.events = make_events(300, simulated=False) if events is None else events
         self.subarray, self.atmosphere_density_profile = subarray or make_subarray(), atmosphere
         self.is_simulation = any(event.simulation for event in self.events)

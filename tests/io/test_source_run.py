@@ -5,8 +5,9 @@ import pytest
 import zstandard
 from ctapipe.calib import CameraCalibrator
 from ctapipe.io import EventSource
-from eventio import SimTelFile
+from eventio import EventIOFile, SimTelFile
 
+from modelcli.config.settings import InputSettings
 from modelcli.errors import InputError
 from modelcli.io import open_run as runs
 from tests.io.ctapipe_makers import make_events
@@ -77,6 +78,37 @@ def test_a_truncated_file_is_never_taken_for_a_short_one(sums, tmp_path, pack, s
         read_all(tmp_path / "cut")
 
 
+def without_blocks(source, path, types):
+    """A copy of a plain sim_telarray file, less its blocks of some types."""
+    with EventIOFile(source) as file:
+        spans = [
+            (o.header.content_address - o.header.header_size, o.header.total_size)
+            for o in file
+            if o.header.type not in types
+        ]
+    content = source.read_bytes()
+    path.write_bytes(b"".join(content[start : start + size] for start, size in spans))
+    return path
+
+
+def test_a_file_without_triggers_or_closing_histograms_is_whole(sums, tmp_path):
+    (plain := tmp_path / "plain").write_bytes(gzip.decompress(sums.read_bytes()))
+    header, events = read_all(without_blocks(plain, tmp_path / "dark", {2010, 2022, 2023, 2026}))
+    assert (events, header.simulation.n_thrown) == ([], 10)
+    header, events = read_all(without_blocks(plain, tmp_path / "open", {100}))
+    assert (len(events), header.simulation) == (10, None)
+    assert any("gives no responses" in note for note in header.notes)
+
+
+def test_an_atmosphere_whose_name_is_not_text(reference, tmp_path):
+    (config := tmp_path / "ctapipe.yaml").write_text("CameraCalibrator: {image_extractor_type: FullWaveformSum}")
+    path = reference / "public/proton_CTAO-North_7.0.0.simtel.zst"
+    header, events = read_all(path, settings=InputSettings(event_source=config))
+    assert len(events) == 3
+    assert header.array.atmosphere.depth_at(2156) == pytest.approx(805, rel=0.02)
+    assert any("FullWaveformSum" in note for note in header.notes)
+
+
 def test_joined_files_are_not_taken_for_the_first_alone(sums, tmp_path):
     (tmp_path / "joined").write_bytes(sums.read_bytes() * 2)
     with pytest.raises(InputError, match="several sim_telarray runs"):
@@ -91,9 +123,12 @@ def test_a_cameras_own_event_source(tmp_path, monkeypatch):
     with runs.open_run(tmp_path / "own") as run:
         assert run.n_events is None
         assert run.header.pedestals[0][0].sigma_p.mean() == pytest.approx(1.5, rel=0.03)
+        assert run.header.live_time == pytest.approx(299)
         for start, stop in [(0, None), (280, 290)]:
             events = events_of(run, 64, start, stop)
             expected = [event.dl1.tel[11].image for event in written[start:stop]]
             np.testing.assert_array_equal([event["images"][11] for event in events], expected)
+    (tmp_path / "ctapipe.json").write_text('{"Source": {"max_events": 1}}')
+    assert len(read_all(tmp_path / "own", settings=InputSettings(event_source=tmp_path / "ctapipe.json"))[1]) == 1
     with pytest.raises(InputError, match="not a ROOT run"):
         runs.open_run(tmp_path / "other")

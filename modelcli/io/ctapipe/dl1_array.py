@@ -7,11 +7,11 @@ import erfa
 import h5py
 import numpy as np
 
-from modelcli.instrument.array import Array
+from modelcli.instrument.array import Array, Site
 from modelcli.instrument.description import Atmosphere
 from modelcli.io import run_checks as checks
 from modelcli.io.ctapipe.environment import make_atmosphere, make_field
-from modelcli.io.ctapipe.subarray import Camera, Known, Optics, is_placed, make_site, make_telescope
+from modelcli.io.ctapipe.subarray import ONDREJOV, Camera, Known, Optics, is_placed, make_site, make_telescope
 from modelcli.io.ctapipe.truth import THROW_EXTRAS, THROW_UNITS
 from modelcli.io.hdf5_table import Table, text
 from modelcli.io.run_checks import Fault
@@ -26,11 +26,17 @@ _ATMOSPHERE = "/simulation/service/atmosphere_density_profile"
 
 
 def read_array(
-    file: h5py.File, with_images: Collection[int], simulated_height: float, notes: list[str], known: Known | None = None
+    file: h5py.File,
+    with_images: Collection[int],
+    simulated_height: float,
+    notes: list[str],
+    known: Known | None = None,
+    site: Site | None = None,
 ) -> tuple[Array, list[Camera]]:
     """The array without its geomagnetic field, and each of its telescopes' camera.
 
     A pipeline that serves `known` telescopes may leave their site and optics unstated, and list others that it ignores.
+    For any other observation that states no site, `site` stands in.
     """
     layout, optics_table = Table(file, LAYOUT), Table(file, f"{_TELESCOPE}/optics")
     checks.check_limit(layout.n_rows, checks.MAX_TELESCOPES, "telescopes")
@@ -43,8 +49,8 @@ def read_array(
     checks.check_array_size([geometries[key].n_rows for key in keys])
     cameras = list(map(cache(lambda key: _camera(geometries[key], notes)), keys))
     optics = _optics(optics_table, optics_rows[_optics_rows(rows, optics_rows)])
-    if known:
-        names = [text(name) for name in rows[layout.require("camera_name", "camera_type")]]
+    names = [text(name) for name in rows[column]] if (column := layout.first_of("camera_name", "camera_type")) else []
+    if known and names:
         optics = [known.completed(own, name, notes) for own, name in zip(optics, names, strict=True)]
     positions = np.column_stack([layout.values(rows, f"pos_{axis}", "m") for axis in "xyz"])
     telescopes = [
@@ -52,10 +58,14 @@ def read_array(
         for tel_id, position, camera, own_optics in zip(rows["tel_id"], positions, cameras, optics, strict=True)
     ]
     lon, lat, height = _reference_location(layout)
+    if not known and not site and np.isnan(simulated_height) and any(name.startswith("DigiCam") for name in names):
+        known = ONDREJOV
     if known and not is_placed(lon, lat):
         lon, lat, height = known.site.lon, known.site.lat, known.site.height - positions[:, 2].mean()
         notes.append(f"the file does not say where its site is: {known.name} is assumed")
-    return Array(make_site(lon, lat, height, simulated_height, notes), tuple(telescopes), _atmosphere(file)), cameras
+    return Array(
+        make_site(lon, lat, height, simulated_height, notes, site), tuple(telescopes), _atmosphere(file)
+    ), cameras
 
 
 def _camera(table: Table, notes: list[str]) -> Camera:

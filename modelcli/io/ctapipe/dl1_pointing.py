@@ -8,6 +8,7 @@ import numpy as np
 
 from modelcli.instrument.array import Site
 from modelcli.instrument.sky import icrs_to_altaz
+from modelcli.instrument.track import Track
 from modelcli.io.ctapipe.dl1_array import SIMULATION_RUN
 from modelcli.io.hdf5_table import Table
 from modelcli.io.run_checks import Fault
@@ -24,17 +25,26 @@ _MARGIN = 2.0  # s beyond the ends of a tracking table, in which the sky turns b
 Pointing = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-def read_pointings(file: h5py.File, tel_ids: list[int], site: Site) -> tuple[dict[int, Pointing], Pointing | None]:
-    """For each telescope the most exact pointing that the file has, and the array's own if it is stated."""
+def read_pointings(
+    file: h5py.File, tel_ids: list[int], site: Site, time: np.ndarray, notes: list[str]
+) -> tuple[dict[int, Pointing], Pointing | None]:
+    """For each telescope the most exact pointing that the file has, and the array's own if it is stated.
+
+    `time` holds the events', so that `notes` can tell of those in a hole.
+    """
     simulated = SIMULATION_RUN in file
     planned = _planned(file, site)
     of_array = planned
+
+    def logged(table: Table, prefix: str, margin: float) -> Pointing | None:
+        return _logged(table, prefix, margin, None if simulated else (site, time, notes))
+
     if _OLD_ARRAY in file and not (simulated and planned):
-        of_array = _logged(Table(file, _OLD_ARRAY), "array_", margin=np.inf, steps=simulated) or planned
+        of_array = logged(Table(file, _OLD_ARRAY), "array_", np.inf) or planned
 
     def of_telescope(name: str) -> Pointing | None:
         if f"{_TRACKING}/{name}" in file:
-            return _logged(Table(file, f"{_TRACKING}/{name}"), "", margin=_MARGIN, steps=False)
+            return _logged(Table(file, f"{_TRACKING}/{name}"), "", _MARGIN, (site, time, notes))
         if f"{_FIXED}/{name}" in file:
             table = Table(file, f"{_FIXED}/{name}")
             rows = table.whole()
@@ -44,13 +54,17 @@ def read_pointings(file: h5py.File, tel_ids: list[int], site: Site) -> tuple[dic
             table = Table(file, f"{_OLD_TELESCOPE}/{name}")
             # Simulated times are those of the computer's clock, so they cannot tell merged runs apart.
             if not (simulated and planned and table.n_rows > 1):
-                return _logged(table, "", margin=np.inf, steps=simulated)
+                return logged(table, "", np.inf)
         return None
 
     own = [of_telescope(f"tel_{tel_id:03d}") for tel_id in tel_ids]
     fallback = of_array or next(filter(None, own), None)
     if fallback is None:
         raise Fault(f"it holds no pointing; merge in the drives' table as {_TRACKING}/tel_NNN")
+    if not simulated and not all(own):
+        lacking = ", ".join(str(tel_id) for tel_id, pointing in zip(tel_ids, own, strict=True) if not pointing)
+        used = "the planned pointing" if fallback is planned else "the array's" if of_array else "another telescope's"
+        notes.append(f"it has no drives' table for the telescopes {lacking}: {used} was used")
     return {tel_id: pointing or fallback for tel_id, pointing in zip(tel_ids, own, strict=True)}, of_array
 
 
@@ -68,8 +82,13 @@ def _by_observation(known: np.ndarray, first: np.ndarray, second: np.ndarray) ->
     return pointing
 
 
-def _logged(table: Table, prefix: str, margin: float, steps: bool) -> Pointing | None:
-    """Pointing against time: interpolated, or with `steps` held until the next row."""
+def _logged(
+    table: Table, prefix: str, margin: float, night: tuple[Site, np.ndarray, list[str]] | None
+) -> Pointing | None:
+    """Pointing against time. A simulation's holds until the next row; an observation's is interpolated.
+
+    `night` is an observation's site, the times of its events, and its notes.
+    """
     rows = table.whole()
     alt, az = (table.values(rows, prefix + name, "deg", usual="rad") for name in ("altitude", "azimuth"))
     times = table.times(rows, table.require("time", "telescopetrigger_time"))
@@ -81,14 +100,17 @@ def _logged(table: Table, prefix: str, margin: float, steps: bool) -> Pointing |
         return None
     good = good[np.argsort(times[good], kind="stable")]
     times, alt, az = times[good], alt[good], np.unwrap(az[good], period=360)
+    if night is None:  # a millisecond allows for a telescope that triggers after the array
+        return lambda obs_id, time: _held(times, alt, az, time + 1e-3)
+    site, event_times, notes = night
+    track = Track(site, times, alt, az, margin)
+    notes += track.notes(event_times)
+    return lambda obs_id, time: track.at(time)
 
-    def pointing(obs_id: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if steps:  # a millisecond allows for a telescope that triggers after the array
-            time = times[(np.searchsorted(times, time + 1e-3, side="right") - 1).clip(min=0)]
-        time = np.where((time >= times[0] - margin) & (time <= times[-1] + margin), time, np.nan)
-        return np.interp(time, times, alt), np.interp(time, times, az)
 
-    return pointing
+def _held(times: np.ndarray, alt: np.ndarray, az: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    row = (np.searchsorted(times, time, side="right") - 1).clip(min=0)
+    return alt[row], az[row]
 
 
 def _planned(file: h5py.File, site: Site) -> Pointing | None:

@@ -58,9 +58,12 @@ class Dl1Run(TableRun):
         return Events(keys, triggers["time"], triggers["event_type"], images)
 
     def _read_array(self, file: h5py.File, simulated_height: float, notes: list[str]) -> tuple[Array, list[Camera]]:
-        array, cameras = read_array(file, self._events.images.tel_ids, simulated_height, notes)
+        tel_ids = self._events.images.tel_ids
+        array, cameras = read_array(file, tel_ids, simulated_height, notes, site=self._site)
         if self.n_events:
-            self._own_pointing, self._stated_pointing = read_pointings(file, self._events.images.tel_ids, array.site)
+            self._own_pointing, self._stated_pointing = read_pointings(
+                file, tel_ids, array.site, self._events.time, notes
+            )
         return array, cameras
 
     def _with_stated(

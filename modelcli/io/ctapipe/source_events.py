@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from ctapipe.coordinates import CameraFrame, EngineeringCameraFrame
 
-from modelcli.instrument.array import Array
+from modelcli.instrument.array import Array, Site
 from modelcli.instrument.events import EventBatch
 from modelcli.instrument.sky import icrs_to_altaz
 from modelcli.io import run_checks as checks
@@ -38,7 +38,9 @@ def number(value: Any, unit: str) -> float:
     return float(value.to_value(unit)) if hasattr(value, "to_value") else np.nan
 
 
-def array_from_subarray(subarray: Any, simulated_height: float, notes: list[str]) -> tuple[Array, list[Camera]]:
+def array_from_subarray(
+    subarray: Any, simulated_height: float, notes: list[str], site: Site | None = None
+) -> tuple[Array, list[Camera]]:
     """The array of a `SubarrayDescription`, and each of its telescopes' camera."""
     checks.check_array_size([description.camera.geometry.n_pixels for description in subarray.tel.values()])
     telescopes, cameras = [], []
@@ -56,7 +58,7 @@ def array_from_subarray(subarray: Any, simulated_height: float, notes: list[str]
         )
     place = subarray.reference_location
     lon, lat, height = (np.nan,) * 3 if place is None else (place.lon.deg, place.lat.deg, number(place.height, "m"))
-    return Array(make_site(lon, lat, height, simulated_height, notes), tuple(telescopes)), cameras
+    return Array(make_site(lon, lat, height, simulated_height, notes, site), tuple(telescopes)), cameras
 
 
 def dl1_images(event: Any) -> dict[int, np.ndarray]:

@@ -1,23 +1,32 @@
 """Read sim_telarray output, and whatever else has a ctapipe event source. ctapipe calibrates the traces."""
 
+import json
 import logging
 import warnings
+from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 from astropy import units
 from astropy.utils import iers
 from ctapipe.calib import CameraCalibrator
 from ctapipe.io import EventSource, SimTelEventSource
+from traitlets.config import Config
 
+from modelcli.config.text import read_text
+from modelcli.errors import InputError
 from modelcli.instrument.description import Atmosphere
 from modelcli.instrument.events import EventBatch, RunHeader
+from modelcli.instrument.live_time import measure_timing
 from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
 from modelcli.io.ctapipe.environment import ALTITUDES, air_column, make_atmosphere, make_field
+from modelcli.io.ctapipe.simtel_blocks import HISTOGRAMS, RUN_HEADER, count_blocks
 from modelcli.io.ctapipe.source_events import (
     Event,
     array_from_subarray,
@@ -30,9 +39,12 @@ from modelcli.io.ctapipe.source_events import (
 )
 from modelcli.io.ctapipe.subarray import SKY_PEDESTALS
 from modelcli.io.ctapipe.truth import THROW_EXTRAS, THROW_UNITS, make_simulation
+from modelcli.io.dead_charges import GROUP
+from modelcli.io.orientation import with_true_orientation
 from modelcli.io.run_base import OpenRun, one_line
 from modelcli.io.run_checks import Fault, ForeignFile
 from modelcli.io.sampled_pedestals import are_alike, pedestals_from_sample, with_broken
+from modelcli.io.timing import with_bad_times, with_timing
 from modelcli.status import Status
 
 _MAX_SAMPLE = 10 * SAMPLE_SIZE  # events read ahead in search of an image from each type of telescope
@@ -44,25 +56,32 @@ logging.getLogger("ctapipe").addHandler(logging.NullHandler())
 class SourceRun(OpenRun):
     """A stream: its first events are read ahead for the pedestals, and going back means reading it again."""
 
+    _is_whole = False  # whether its blocks have been seen to be complete
+
     def _open(self, stack: ExitStack) -> RunHeader:
         notes: list[str] = []
+        self._config = _read_config(self._settings.event_source)
         with _quiet():
+            blocks = self._check_blocks()
             source = stack.enter_context(self._new_source())
             throws = _throws(source)
             simulated_height = np.nan if throws is None else throws["prod_site_alt"][0]
-            array, cameras = array_from_subarray(source.subarray, simulated_height, notes)
+            array, cameras = array_from_subarray(source.subarray, simulated_height, notes, self._site)
             self._array = replace(array, atmosphere=_atmosphere(source), geomagnetic_field=_field(source))
             self._air = air_column(self._array.atmosphere, notes) if source.is_simulation else None
         self._rest: Iterator[Event] | None = stack.enter_context(closing(self._events(source, notes)))
         self._sample = self._read_ahead(self._rest)
         sample = make_batch(self._sample, self._array, None) if self._sample else None
         pedestals = pedestals_from_sample(self._array, sample, is_whole=self.n_events is not None)
-        notes.append(f"pedestals and dead pixels were measured from the first {len(self._sample)} events")
-        start, stop = self._span(source)
-        if not source.is_simulation:
-            notes.append("the live time is the run's length: the event source states no dead time")
+        if self._sample:
+            notes.append(f"pedestals and dead pixels were measured from the first {len(self._sample)} events")
+        if throws is not None and blocks is not None and not blocks[HISTOGRAMS]:
+            throws = None
+            notes.append("no histograms close it, so the number of thrown showers is unsure: it gives no responses")
         simulation = None if throws is None else make_simulation(throws, notes)
-        return RunHeader(
+        times = [event.time for event in self._sample if np.isfinite(event.time)] or [np.nan]
+        start, stop = min(times), max(times) if self.n_events is not None else np.nan
+        header = RunHeader(
             run_id=self._sample[0].obs_id if self._sample else int(next(iter(source.obs_ids), 0)),
             array=self._array,
             pedestals=tuple((with_broken(p, c.odd_pixels),) for p, c in zip(pedestals, cameras, strict=True)),
@@ -72,21 +91,61 @@ class SourceRun(OpenRun):
             simulation=simulation,
             notes=tuple(dict.fromkeys(notes)),
         )
+        self._is_bad = np.zeros(0, dtype=bool)
+        return header if source.is_simulation or not self._sample else self._observed(header)
+
+    def _check_blocks(self) -> Counter[int] | None:
+        """Those of a sim_telarray file, or None for another format."""
+        if not SimTelEventSource.is_compatible(self.path.absolute()):
+            return None
+        blocks = count_blocks(self.path)
+        if blocks[RUN_HEADER] > 1:
+            raise Fault("it holds several sim_telarray runs, and eventio reads only the first; give each its own file")
+        self._is_whole = True
+        return blocks
 
     def _new_source(self) -> Any:
         path = self.path.absolute()  # ctapipe would take a relative name with a colon for a URL
-        if SimTelEventSource.is_compatible(path):
+        if self._is_whole:
             try:
-                # The choice only keeps ctapipe from refusing a file without an effective focal length: we read both.
-                return SimTelEventSource(path, focal_length_choice="EQUIVALENT")
+                # We read both focal lengths and the atmosphere ourselves: ctapipe refuses a file without an effective
+                # length, and one whose atmosphere's name is not UTF-8.
+                choices = {"focal_length_choice": "EQUIVALENT", "atmosphere_profile_choice": "NONE"}
+                return SimTelEventSource(path, config=self._config, **choices)
             except NotImplementedError as error:
                 raise Fault(_too_old(error)) from error
             except (StopIteration, EOFError) as error:
                 raise Fault("truncated within its header; copy it again, or wait until it is written") from error
         for kind in EventSource.non_abstract_subclasses().values():
             if not kind.__module__.startswith("ctapipe.") and kind.is_compatible(path):
-                return kind(input_url=path)
+                return kind(input_url=path, **({"config": self._config} if self._config else {}))
         raise ForeignFile("truncated, or of a format that no installed ctapipe event source reads; see docs/inputs.md")
+
+    def _observed(self, header: RunHeader) -> RunHeader:
+        """With the live time, for which all triggers are read once beforehand, uncalibrated."""
+        with _quiet(), self._new_source() as source:
+            rows = ((e.index.obs_id, e.index.event_id, e.trigger.time.unix, is_shower(e)) for e in source)
+            found = np.fromiter(rows, [("obs_id", "i8"), ("event_id", "i8"), ("time", "f8"), ("is_shower", "?")])
+        time, dead_time = np.where(found["time"] > 0, found["time"], np.nan), self._settings.dead_time
+        timing = measure_timing(found["obs_id"], found["event_id"], time, found["is_shower"], None, dead_time)
+        self._is_bad = timing.is_bad
+        return with_timing(header, timing, dead_time)
+
+    def _amended(self) -> RunHeader:
+        showers = [event for event in self._sample if event.status == Status.GOOD][:GROUP]
+        return with_true_orientation(self.header, make_batch(showers, self._array, None)) if showers else self.header
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        """A failure of ctapipe's is no sign of damage."""
+        with super()._reading():
+            try:
+                yield
+            except (Fault, InputError):
+                raise
+            except Exception as error:
+                cure = "its blocks are whole, so try another release" if self._is_whole else "check input.event_source"
+                raise Fault(f"ctapipe fails on it ({one_line(error)}); {cure}") from error
 
     def _read_ahead(self, events: Iterator[Event]) -> list[Event]:
         unseen = {telescope.tel_id: telescope for telescope in self._array.telescopes}
@@ -100,17 +159,8 @@ class SourceRun(OpenRun):
         self.n_events = len(sample)
         return sample
 
-    def _span(self, source: Any) -> tuple[float, float]:
-        """Where the end has not been read yet, it is known only if the source states the run's length."""
-        times = [event.time for event in self._sample if np.isfinite(event.time)]
-        if not times:
-            return np.nan, np.nan
-        if self.n_events is not None:
-            return min(times), max(times)
-        lengths = [number(block.actual_duration, "s") for block in source.observation_blocks.values()]
-        return min(times), min(times) + (lengths[0] if len(lengths) == 1 else np.nan)
-
     def _read(self, size: int, start: int, stop: int | None) -> Iterator[EventBatch]:
+        first = start
         with ExitStack() as stack:
             events: Iterator[Event] = iter(self._sample)
             if self.n_events is None and self._rest is not None:
@@ -122,12 +172,14 @@ class SourceRun(OpenRun):
                 start, stop = 0, None if stop is None else max(stop - start, 0)
             events = islice(events, start, stop)
             while some := list(islice(events, size)):
-                yield make_batch([_as_read(event) for event in some], self._array, self._air)
+                batch = make_batch([_as_read(event) for event in some], self._array, self._air)
+                yield with_bad_times(batch, self._is_bad[first : first + len(some)])
+                first += len(some)
 
     def _events(self, source: Any, notes: list[str], skip: int = 0) -> Generator[Event, None, None]:
         with _quiet():
             # ctapipe would fill dead pixels from their neighbours; the fit leaves them out instead.
-            calibrate = CameraCalibrator(subarray=source.subarray, invalid_pixel_handler_type=None)
+            calibrate = CameraCalibrator(subarray=source.subarray, config=self._config, invalid_pixel_handler_type=None)
             stream = islice(source, skip, None)
         while True:
             with _quiet():
@@ -139,8 +191,6 @@ class SourceRun(OpenRun):
                     break
                 reduced = reduce_event(event, _images(source, event, calibrate, notes), self._array)
             yield reduced
-        if isinstance(source, SimTelEventSource):
-            _check_end(source.file_)
 
 
 def _as_read(event: Event) -> Event:
@@ -163,14 +213,6 @@ def _too_old(error: Exception) -> str:
     )
 
 
-def _check_end(simtel: Any) -> None:
-    """eventio stops in silence where a file is cut short, and also at the end of the first of several runs."""
-    if simtel.histograms is None:
-        raise Fault("truncated: it lacks the histograms that end a sim_telarray file; copy or simulate it again")
-    if any(type(block).__name__ == "RunHeader" for block in simtel._file):
-        raise Fault("it holds several sim_telarray runs, and eventio reads only the first; give each its own file")
-
-
 def _images(source: Any, event: Any, calibrate: Any, notes: list[str]) -> dict[int, np.ndarray]:
     if not is_shower(event) and event.trigger.event_type.value not in SKY_PEDESTALS:
         return {}
@@ -183,7 +225,7 @@ def _images(source: Any, event: Any, calibrate: Any, notes: list[str]) -> dict[i
     note = "charges are (ADC sum - pedestal) x calibration" if summed else None
     if any(event.dl1.tel[tel_id].image is None for tel_id in list(event.r1.tel or event.dl0.tel)):
         calibrate(event)
-        note = "charges were extracted from the traces with ctapipe's default settings"
+        note = f"charges were extracted from the traces with ctapipe's {next(iter(calibrate.image_extractors))}"
     if note is not None and note not in notes:
         notes.append(note)
     return dl1_images(event) | summed
@@ -211,10 +253,28 @@ def _throws(source: Any) -> dict[str, np.ndarray] | None:
 
 
 def _atmosphere(source: Any) -> Atmosphere | None:
+    if isinstance(source, SimTelEventSource):
+        for table in source.file_.atmospheric_profiles[:1]:
+            columns = (table[name] for name in ("rho", "thickness", "refractive_index_minus_1"))
+            return make_atmosphere(1e3 * table["altitude_km"], *columns)
     if not (profile := source.atmosphere_density_profile):
         return None
     height = ALTITUDES * units.m
     return make_atmosphere(ALTITUDES, profile(height).to_value("g/cm3"), profile.integral(height).to_value("g/cm2"))
+
+
+def _read_config(path: Path | None) -> Config:
+    """As `ctapipe-process --config` takes it: a section for each class."""
+    if path is None:
+        return Config()
+    try:
+        text = read_text(path, 2**20)
+        content = json.loads(text) if path.suffix.lower() == ".json" else yaml.safe_load(text)
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{path}: is neither YAML nor JSON ({one_line(error)}); mend it") from error
+    if not isinstance(content, dict) or not all(isinstance(section, dict) for section in content.values()):
+        raise InputError(f"{path}: is no ctapipe config; give a section for each class, such as LSTEventSource")
+    return Config(content)
 
 
 def _field(source: Any) -> tuple[float, float] | None:

@@ -58,6 +58,8 @@ class Known:
 
 # As lstchain and ctapipe_io_magic have them.
 LA_PALMA = Known("La Palma", Site(-17.8915, 28.7615, 2200.0), {"LSTCam": 29.30565, "MAGICCam": 16.97 * 1.0713})
+# The observatory of SST-1M's two prototypes, to a few hundred metres.
+ONDREJOV = Known("Ondřejov", Site(14.7836, 49.9106, 510.0), {})
 
 
 def make_telescope(tel_id: int, position: np.ndarray, camera: Camera, optics: Optics, notes: list[str]) -> Telescope:
@@ -95,12 +97,17 @@ def is_placed(lon: float, lat: float) -> bool:
     return abs(lon) > 1e-6 or abs(lat) > 1e-6
 
 
-def make_site(lon: float, lat: float, height: float, simulated_height: float, notes: list[str]) -> Site:
+def make_site(
+    lon: float, lat: float, height: float, simulated_height: float, notes: list[str], stand_in: Site | None = None
+) -> Site:
     """The site. A simulation's z counts from its observation level."""
+    if not is_placed(lon, lat) and stand_in and np.isnan(simulated_height):
+        notes.append("the file does not say where its site is: the instrument's is assumed")
+        return stand_in
     if not is_placed(lon, lat):
         lon, lat, height = np.nan, np.nan, height if abs(height) > 1 else np.nan
         notes.append("the file does not say where its site is: right ascension and declination are NaN")
     height = simulated_height if np.isfinite(simulated_height) else height
     if not np.isfinite(height):
-        raise Fault("it does not state the site's height; write it again with the subarray's reference_location set")
+        raise Fault("it does not state the site's height; give --instrument a description with the site's coordinates")
     return Site(float(lon), float(lat), round(float(height), 3))

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import h5py
@@ -10,6 +10,7 @@ import numpy as np
 
 from modelcli.instrument.array import Array, Telescope
 from modelcli.instrument.events import EventBatch, Pedestal, RunHeader
+from modelcli.instrument.live_time import measure_timing
 from modelcli.io import run_checks as checks
 from modelcli.io.ctapipe.dl1_array import is_whole_simulation, read_field, read_throws
 from modelcli.io.ctapipe.dl1_images import MISMATCH, EventKeys, Images
@@ -23,7 +24,10 @@ from modelcli.io.orientation import with_true_orientation
 from modelcli.io.pointing import array_pointing, pointing_columns
 from modelcli.io.run_base import IndexedRun
 from modelcli.io.sampled_pedestals import absent_pedestal, with_broken
+from modelcli.io.timing import with_bad_times, with_timing
 from modelcli.status import Status
+
+_POINTINGS_AT_ONCE = 100_000  # events
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,23 +97,19 @@ class TableRun(IndexedRun):
             notes.append(MISMATCH)
         if strays := sum(events.images.strays.values()):
             notes.append(f"{strays:,} images have no parameters, and so no time or pointing; they are left out")
-        time_start, time_stop, live_time = self._duration()
-        if throws is None:
-            notes.append("the live time is the time that the events span: the file states no dead time")
         simulation = None if throws is None else make_simulation(throws, notes)
         is_closed = self.THROWN_HISTOGRAM is None or self.THROWN_HISTOGRAM in file
         if simulation and settings and not (is_closed and is_whole_simulation(settings, events.keys.event_id)):
             notes.append(PERHAPS_PARTIAL)
-        return RunHeader(
+        header = RunHeader(
             run_id=int(events.keys.obs_id[0]) if self.n_events else self._empty_run_id(file),
             array=array,
             pedestals=pedestals,
-            time_start=time_start,
-            time_stop=time_stop,
-            live_time=live_time,
             simulation=simulation,
-            notes=tuple(dict.fromkeys(notes)),
+            notes=tuple(notes),
         )
+        self._is_bad = np.zeros(self.n_events, dtype=bool)
+        return self._observed(header) if throws is None and self._air is None else self._simulated(header)
 
     def _amended(self) -> RunHeader:
         return with_true_orientation(self.header, self._first_events()) if len(self._place) > 1 else self.header
@@ -125,16 +125,48 @@ class TableRun(IndexedRun):
             result.append(tuple(with_broken(record, camera.odd_pixels) for record in records))
         return tuple(result)
 
-    def _duration(self) -> tuple[float, float, float]:
-        """The first and last time, and the sum of the observations' own spans."""
+    def _observed(self, header: RunHeader) -> RunHeader:
+        """With the live time. That of events without a pointing is lost to the analysis, and so does not count."""
+        events, notes = self._events, []
+        pointed = self._pointed()
+        timing = measure_timing(
+            events.keys.obs_id,
+            events.keys.event_id,
+            events.time,
+            self._is_shower & pointed,
+            events.interval,
+            self._settings.dead_time,
+        )
+        self._is_bad = timing.is_bad
+        if lost := np.count_nonzero(self._is_shower & ~pointed & ~timing.is_bad):
+            notes.append(f"{lost:,} events have no pointing, so they get a status and their time does not count")
+        return with_timing(replace(header, notes=(*header.notes, *notes)), timing, self._settings.dead_time)
+
+    def _pointed(self) -> np.ndarray:
+        """Whether each event has a pointing for all its images."""
+        pointed = np.ones(len(self._is_shower), dtype=bool)
+        for start in range(0, len(pointed), _POINTINGS_AT_ONCE):
+            stop = min(start + _POINTINGS_AT_ONCE, len(pointed))
+            for tel_id, pointing in self._pointings(start, stop)[0].items():
+                own = self._events.images.events(tel_id)
+                own = own[slice(*np.searchsorted(own, [start, stop]))]
+                pointed[own] &= np.isfinite(pointing[own - start]).all(axis=1)
+        return pointed
+
+    def _simulated(self, header: RunHeader) -> RunHeader:
+        """The times are those of a computer's clock. Each observation counts with its span, and no stamp is bad."""
         obs_id, time = self._events.keys.obs_id, self._events.time
         known = np.flatnonzero(np.isfinite(time))
         if not len(known):
-            return np.nan, np.nan, np.nan if len(time) else 0.0
+            return replace(header, live_time=np.nan if len(time) else 0.0)
         known = known[np.argsort(obs_id[known], kind="stable")]
         time, firsts = time[known], np.unique(obs_id[known], return_index=True)[1]
         spans = np.maximum.reduceat(time, firsts) - np.minimum.reduceat(time, firsts)
-        return float(time.min()), float(time.max()), float(spans.sum())
+        start, stop = float(time.min()), float(time.max())
+        return replace(header, time_start=start, time_stop=stop, live_time=float(spans.sum()))
+
+    def _obs_ids(self) -> list[int]:
+        return np.unique(self._events.keys.obs_id).tolist() or [self.header.run_id]
 
     def _pointing(self, start: int, stop: int, event: np.ndarray, telescope: np.ndarray) -> dict[str, Any]:
         """As `pointing_columns`, for images given by their event, counted from `start`, and their telescope."""
@@ -155,7 +187,7 @@ class TableRun(IndexedRun):
         peak_time = None
         if any(block.peak_time is not None for block in blocks):
             peak_time = _joined([b.charge * np.nan if b.peak_time is None else b.peak_time for b in blocks], order)
-        return EventBatch(
+        batch = EventBatch(
             obs_id=events.keys.obs_id[start:stop].copy(),
             event_id=events.keys.event_id[start:stop].copy(),
             time=events.time[start:stop].copy(),
@@ -167,6 +199,7 @@ class TableRun(IndexedRun):
             status=np.where(self._is_shower[start:stop], Status.GOOD, Status.NOT_A_SHOWER).astype(np.int32),
             **self._pointing(start, stop, event, telescope),
         )
+        return with_bad_times(batch, self._is_bad[start:stop])
 
 
 def _joined(blocks: list[np.ndarray], order: np.ndarray) -> np.ndarray:

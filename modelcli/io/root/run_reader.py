@@ -13,12 +13,14 @@ from modelcli.instrument import throws
 from modelcli.instrument.array import Array, Site, Telescope
 from modelcli.instrument.description import Atmosphere
 from modelcli.instrument.events import EventBatch, Pedestal, RunHeader, Simulation
+from modelcli.instrument.live_time import Intervals, measure_timing
 from modelcli.io import run_checks as checks
 from modelcli.io.header import Header
 from modelcli.io.root.columns import Tree
 from modelcli.io.run_base import IndexedRun
 from modelcli.io.run_checks import Fault, ForeignFile
 from modelcli.io.sampled_pedestals import with_suppression
+from modelcli.io.timing import with_bad_times, with_checked_timing
 from modelcli.status import Status
 
 FORMAT_VERSION = 2
@@ -57,6 +59,7 @@ class RootRun(IndexedRun):
         header = _read_header(directory, self.path)
         events = Tree(directory, "events")
         self.n_events = events.n_rows
+        self._is_bad = np.zeros(events.n_rows, dtype=bool)
         self._truth = [name for name in events.names if name.startswith("true_") and events.column(name).is_scalar()]
         names = ["event_id", *EVENT_NUMBERS, "tel_id", "charge", *self._truth]
         names += [name for name in _OPTIONAL_EVENT_BRANCHES if name in events.names]
@@ -66,7 +69,28 @@ class RootRun(IndexedRun):
         return header
 
     def _amended(self) -> RunHeader:
-        return with_suppression(self.header, self._first_events())
+        header = with_suppression(self.header, self._first_events())
+        if header.simulation or self._truth or not self.n_events:  # simulated times are a computer's
+            return header
+        time, alt = (self._whole(name).astype(np.float64) for name in ("time", "pointing_alt"))
+        event_id = self._whole("event_id")
+        counts = np.isfinite(alt) & (self._whole("status") == 0 if "status" in self._columns else True)
+        if header.good_times:
+            self._is_bad = np.isfinite(time + alt) & ~_within(header.good_times, time)
+            if self._settings.dead_time is None:
+                return header
+        timing = measure_timing(self._obs_id(), event_id, time, counts & ~self._is_bad, None, self._settings.dead_time)
+        self._is_bad |= timing.is_bad
+        return with_checked_timing(header, timing, self._settings.dead_time)
+
+    def _whole(self, name: str) -> np.ndarray:
+        return self._columns[name].scalars(0, self.n_events or 0)
+
+    def _obs_id(self) -> np.ndarray:
+        return self._whole("obs_id") if "obs_id" in self._columns else np.full(self.n_events or 0, self.header.run_id)
+
+    def _obs_ids(self) -> list[int]:
+        return np.unique(self._obs_id()).astype(np.int64).tolist() or [self.header.run_id]
 
     def _batch(self, start: int, stop: int) -> EventBatch:
         def scalars(name: str) -> np.ndarray:
@@ -95,6 +119,7 @@ class RootRun(IndexedRun):
         if alt is not None and az is not None:
             of_array = np.repeat(np.column_stack([batch.pointing_alt, batch.pointing_az]), n_images, axis=0)
             image_pointing = np.where(np.isnan(alt + az)[:, None], of_array, np.column_stack([alt, az]))
+        batch = with_bad_times(batch, self._is_bad[start:stop])
         return replace(
             batch, peak_time=None if peak_time is None else checks.as_float32(peak_time), image_pointing=image_pointing
         )
@@ -116,6 +141,12 @@ class RootRun(IndexedRun):
         filled = np.full(counts.sum(), np.nan)
         filled[np.repeat(own_counts > 0, counts)] = values
         return filled
+
+
+def _within(good_times: Intervals, time: np.ndarray) -> np.ndarray:
+    starts, stops = np.transpose(good_times)
+    which = np.searchsorted(starts, time, side="right") - 1
+    return np.asarray((which >= 0) & (time <= stops[which]))
 
 
 def _status(values: np.ndarray) -> np.ndarray:

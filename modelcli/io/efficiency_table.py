@@ -1,0 +1,89 @@
+"""The optical efficiency by run and telescope, from a table as muon analyses deliver it."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from modelcli.errors import InputError
+from modelcli.instrument.events import RunHeader
+from modelcli.instrument.sheet import Sheet, read_sheet
+from modelcli.io.run_checks import Fault
+
+_RUN = r"(obs|observation|run)[ _.-]*(id|number|no|nr)?\W*$"
+_TELESCOPE = r"(tel|telescope|ct)[ _.-]*(id|number|no|nr)?\W*$"
+_EFFICIENCY = r"((rel\w*?|opt\w*?|muon)[ _.-]*)*(eff|efficiency|throughput)[ _]*([(\[].*|%)?$"
+_ONE_TELESCOPE = re.compile(r"(?:tel|telescope|ct|lst|mst|sst|t)[ _-]*(\d+) *(?:[(\[].*|%)?", re.IGNORECASE)
+_ALL = None  # in place of a telescope's id
+_LOWEST, _HIGHEST, _DOUBTFUL = 0.01, 3.0, 0.4
+
+Table = dict[tuple[int, int | None], float]  # by obs_id and tel_id
+
+
+def read_efficiencies(path: Path) -> Table:
+    """A row for each run and telescope; or for each run, with one column for all telescopes or one for each."""
+    sheet = read_sheet(path)
+    sheet.require(bool(sheet.names), "has no header; name the columns obs_id, tel_id and efficiency")
+    runs = _whole(sheet, sheet.find("obs_id", _RUN, 0))
+    columns: list[tuple[list[int] | list[None], int]] = [
+        ([int(found[1])] * len(runs), index)
+        for index, name in enumerate(sheet.names)
+        if (found := _ONE_TELESCOPE.fullmatch(name))
+    ]
+    if not columns:
+        has_telescopes = any(re.match(_TELESCOPE, name, re.IGNORECASE) for name in sheet.names)
+        telescopes = _whole(sheet, sheet.find("tel_id", _TELESCOPE, 1)) if has_telescopes else [_ALL] * len(runs)
+        columns = [(telescopes, sheet.find("efficiency", _EFFICIENCY, 2))]
+    table: Table = {}
+    for telescopes, index in columns:
+        for (line, _), run, telescope, value in zip(sheet.rows, runs, telescopes, _shares(sheet, index), strict=True):
+            if not _LOWEST <= value <= _HIGHEST:
+                raise InputError(
+                    f"{path}, line {line}: an efficiency of {value:g}; give a share of the nominal, as 0.85"
+                )
+            if table.setdefault((run, telescope), value) != value:
+                raise InputError(f"{path}, line {line}: run {run} has two efficiencies for one telescope; keep one")
+    return table
+
+
+def _whole(sheet: Sheet, index: int) -> list[int]:
+    values = sheet.column(index)
+    sheet.require(bool(np.all(values % 1 == 0)), f"the column {sheet.names[index]} must hold whole numbers")
+    return [int(value) for value in values]
+
+
+def _shares(sheet: Sheet, index: int) -> list[float]:
+    in_percent = re.search(r"%|per ?cent", sheet.names[index] + sheet.units.get(index, ""), re.IGNORECASE)
+    values = sheet.column(index).tolist()
+    return [
+        v / 100 if in_percent and "%" not in row[1][index] else v for v, row in zip(values, sheet.rows, strict=True)
+    ]
+
+
+def with_tabled_efficiency(header: RunHeader, obs_ids: Collection[int], path: Path) -> RunHeader:
+    """The header with the table's efficiencies in place of its own. A telescope that is not listed keeps that."""
+    table, telescopes, taken, missing = read_efficiencies(path), [], {}, []
+    for telescope, records in zip(header.array.telescopes, header.pedestals, strict=True):
+        values = {table.get((obs_id, telescope.tel_id), table.get((obs_id, _ALL))) for obs_id in obs_ids}
+        if len(values) > 1:
+            raise Fault(f"it merges runs that have different efficiencies in {path}; give each run its own file")
+        if value := next(iter(values), None):
+            taken[telescope.tel_id] = value
+        elif not all(record.broken.all() for record in records):
+            missing.append(f"{telescope.tel_id}: {telescope.optical_efficiency:g}")
+        telescopes.append(replace(telescope, optical_efficiency=value or telescope.optical_efficiency))
+    notes = []
+    if taken:
+        listed = ", ".join(f"{tel_id}: {value:g}" for tel_id, value in taken.items())
+        notes.append(f"optical efficiencies by telescope are those of {path.name} ({listed})")
+    if taken and min(taken.values()) < _DOUBTFUL:
+        notes.append(
+            f"{path.name} has an efficiency under {_DOUBTFUL}; it must be relative to the nominal, not absolute"
+        )
+    if missing and (taken or header.simulation is None):
+        notes.append(
+            f"{path.name} lacks run {header.run_id} for some telescopes, which keep theirs ({', '.join(missing)})"
+        )
+    return replace(header, array=replace(header.array, telescopes=tuple(telescopes)), notes=(*header.notes, *notes))

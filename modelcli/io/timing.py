@@ -1,0 +1,48 @@
+"""Put an observation's measured timing into its header and its events, for every format."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modelcli.instrument.events import EventBatch, RunHeader
+from modelcli.instrument.live_time import Timing
+from modelcli.io.run_checks import Fault
+from modelcli.status import Status
+
+_NO_DEAD_TIME = "no dead time shows in the intervals between its events, so none is taken off; see --dead-time"
+
+
+def with_timing(header: RunHeader, timing: Timing, dead_time: float | None) -> RunHeader:
+    """For a file that states no live time. `dead_time` is the user's, if `timing` was measured with one."""
+    if dead_time and timing.on_time and not timing.live_time > 0:
+        raise Fault(f"its triggers come faster than a dead time of {dead_time:g} s allows; give it in seconds")
+    unseen = [_NO_DEAD_TIME] if dead_time is None and timing.on_time and not timing.dead_time else []
+    return replace(
+        header,
+        time_start=timing.span[0],
+        time_stop=timing.span[1],
+        live_time=timing.live_time,
+        good_times=timing.good_times,
+        notes=(*header.notes, *timing.notes(), *unseen),
+    )
+
+
+def with_checked_timing(header: RunHeader, timing: Timing, dead_time: float | None) -> RunHeader:
+    """For a file that states a live time. That holds, unless it is the mere span or longer than the good times."""
+    span = header.time_stop - header.time_start
+    is_span = not header.live_time < span * (1 - 1e-9)
+    is_broken = bool(timing.pauses or timing.is_bad.any()) and not header.good_times
+    if dead_time is not None or (is_span and not header.good_times and (is_broken or timing.dead_time)):
+        return with_timing(header, timing, dead_time)
+    if not is_broken:
+        return header
+    counts_pauses = header.live_time > 1.05 * timing.on_time
+    live_time = timing.on_time * header.live_time / span if counts_pauses else header.live_time
+    return with_timing(header, replace(timing, live_time=live_time, dead_time=0.0), 0.0)
+
+
+def with_bad_times(batch: EventBatch, is_bad: np.ndarray) -> EventBatch:
+    if not is_bad.any():
+        return batch
+    status = np.zeros(len(batch), dtype=np.int32) if batch.status is None else batch.status
+    return replace(batch, status=np.where(is_bad & (status == Status.GOOD), Status.BAD_TIME, status).astype(np.int32))
