@@ -34,10 +34,21 @@ FIELD_MARGIN = 2.0  # deg past a camera's furthest pixel
 DEPTH_PRIOR, NO_PRIOR = (1.0, 0.5, 0.4), (0.0, 0.0, 0.0)
 PAPER_CORE_ROWS = 3
 ANY_NUMBER = 10_000  # of images
-EFFORT = Effort(60.0, ANY_NUMBER, 2, 3, 5.0, forgiving=True, hopeless_misfit=6.0, fatal_misfit=np.inf)
+EFFORT = Effort(
+    seed_reach=50.0,
+    sure_from=5,
+    max_probes=2,
+    max_rounds=3,
+    first_tolerance=5.0,
+    forgiving=True,
+    hopeless_misfit=3.5,
+    fatal_misfit=np.inf,
+)
+# One image's minima lie along a flat valley, where the last network does better than a longer search.
+LONE_EFFORT = EFFORT._replace(seed_reach=60.0, max_probes=0, max_rounds=2, hopeless_misfit=5.0)
 # The paper's term takes a shower's fluctuations for evidence, so its minima lie far apart in value.
-PAPER_EFFORT = EFFORT._replace(seed_reach=3000.0, forgiving=False)
-FATAL_MISFIT = 6.0  # for `fit.early_end`
+PAPER_EFFORT = EFFORT._replace(seed_reach=3000.0, sure_from=ANY_NUMBER, forgiving=False)
+FATAL_MISFIT = 3.5  # for `fit.early_end`
 
 
 def poisson_tables_of(model: Model) -> PoissonTables:
@@ -75,10 +86,9 @@ def _loaded(model: Model, low: int, high: int) -> Objective:
     return objective_for(model, templates)
 
 
-def _min_images(model: Model, header: RunHeader) -> int:
+def _is_single(header: RunHeader) -> bool:
     """A run with one camera that works is a single telescope's, whatever its array."""
-    n_working = sum(not all(pedestal.broken.all() for pedestal in own) for own in header.pedestals)
-    return 1 if n_working == 1 else model.fit_settings.min_telescopes
+    return sum(not all(pedestal.broken.all() for pedestal in own) for own in header.pedestals) == 1
 
 
 def _divergence(events: Events) -> float:
@@ -105,8 +115,8 @@ class Fitter:
         self.zenith_range = max(zenith[0] - ZENITH_MARGIN, 0.0), zenith[-1] + ZENITH_MARGIN
         field = float(np.hypot(self.cameras.x, self.cameras.y).max()) + FIELD_MARGIN
         highest, lowest = np.cos(np.radians(self.zenith_range)).tolist()
-        self.limits = Limits(lowest, highest, field, _min_images(model, header))
-        self.effort = EFFORT if model.learned else PAPER_EFFORT
+        self.limits = Limits(lowest, highest, field, 1 if _is_single(header) else model.fit_settings.min_telescopes)
+        self.effort = PAPER_EFFORT if not model.learned else LONE_EFFORT if _is_single(header) else EFFORT
         if model.fit_settings.early_end:
             self.effort = self.effort._replace(fatal_misfit=FATAL_MISFIT)
 
