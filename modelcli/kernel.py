@@ -2,10 +2,11 @@
 
 import contextlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from filelock import FileLock
 from llvmlite import ir
 
 from modelcli import numba_cache
@@ -16,6 +17,7 @@ import numba  # noqa: E402  (reads its cache folder on import)
 
 log = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., Any])
+_being_compiled: set[Any] = set()
 
 # Never `nnan` or `ninf`: kernels test for NaN to keep their indices inside the arrays.
 FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
@@ -58,12 +60,27 @@ def shared(function: Function) -> Function:
     return numba.extending.register_jitable(error_model="numpy")(function)
 
 
-def announce_compiling(function: Any) -> None:
-    """Explain the wait before a large kernel's first call ever: once, however many processes make that call."""
-    if not getattr(function, "signatures", True):
-        with contextlib.suppress(OSError):
-            (_CACHE / f"{function.__name__}.announced").touch(exist_ok=False)
-            log.info("compiling the fit, which takes about a minute the first time")
+@contextlib.contextmanager
+def compiling(function: Any, what: str) -> Iterator[None]:
+    """Around a call of a large kernel. The first process ever to get here says that it compiles `what`; the others
+    wait for it and then load its work, along with that of any other kernel in the block."""
+    done = _CACHE / f"{function.__name__}.compiled"
+    if getattr(function, "signatures", True) or function in _being_compiled or done.exists():
+        yield
+        return
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):  # with no lock, each process compiles for itself
+            stack.enter_context(FileLock(done.with_suffix(".lock")))
+        if done.exists():
+            stack.close()
+        else:
+            log.info("compiling %s; this is done once, and takes up to a minute", what)
+        _being_compiled.add(function)
+        stack.callback(_being_compiled.discard, function)
+        yield
+        if function.signatures:
+            with contextlib.suppress(OSError):
+                done.touch()
 
 
 @inlined

@@ -1,7 +1,9 @@
+import threading
+
 import numpy as np
 import pytest
 
-from modelcli.kernel import clamp, fast_exp, fast_log
+from modelcli.kernel import clamp, compiling, fast_exp, fast_log
 
 
 def test_fast_exp_matches_numpy():
@@ -21,3 +23,24 @@ def test_fast_log_matches_numpy():
 
 def test_clamp_makes_any_number_safe_to_index_with():
     assert [clamp(x, 0.0, 5.0) for x in (np.nan, -np.inf, -1.0, 2.5, 6.0, np.inf)] == [0, 0, 0, 2.5, 5, 5]
+
+
+def test_one_process_compiles_and_the_others_wait_for_it(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("modelcli.kernel._CACHE", tmp_path)
+    caplog.set_level("INFO", "modelcli")
+    first, second = (type("large", (), {"signatures": []}) for _ in range(2))  # as two processes see one kernel
+    order = []
+
+    def wait():
+        with compiling(second, "it"):
+            order.append("second")
+
+    other = threading.Thread(target=wait)
+    with compiling(first, "it"), compiling(first, "it"):
+        other.start()
+        other.join(0.2)
+        first.signatures.append("compiled")
+        order.append("first")
+    other.join()
+    assert order == ["first", "second"]
+    assert caplog.text.count("compiling it") == 1

@@ -14,9 +14,11 @@ from modelcli.errors import InputError
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.frames import unit_vector
 from modelcli.io.run_checks import image_starts
+from modelcli.kernel import compiling
 from modelcli.pipeline.batch.pool import open_pool
 from modelcli.pipeline.batch.tasks import Failure
 from modelcli.simulation.campaign import Campaign, Sampling, detector_of, showers_per_block
+from modelcli.simulation.cherenkov import shower_light
 from modelcli.simulation.detector import Detector
 
 log = logging.getLogger(__name__)
@@ -29,10 +31,11 @@ _detectors: dict[int, Detector] = {}  # this process's, by run number
 
 
 def _block(campaign: Campaign, index: int, enough: float) -> EventBatch:
-    if (run_id := campaign.setup.run.run_id) not in _detectors:
-        _detectors.clear()
-        _detectors[run_id] = detector_of(campaign)
-    return campaign.block(_detectors[run_id], index, enough)
+    with compiling(shower_light, "the simulation"):
+        if (run_id := campaign.setup.run.run_id) not in _detectors:
+            _detectors.clear()
+            _detectors[run_id] = detector_of(campaign)
+        return campaign.block(_detectors[run_id], index, enough)
 
 
 def blocks_of(

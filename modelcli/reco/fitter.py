@@ -10,7 +10,7 @@ from modelcli.errors import InputError
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.matching import match_types
 from modelcli.instrument.scales import scales_of
-from modelcli.kernel import announce_compiling
+from modelcli.kernel import compiling
 from modelcli.likelihood.correction import correct_templates
 from modelcli.likelihood.poisson import TABLE_SHAPES, PoissonTables
 from modelcli.likelihood.timing import geometric_timing
@@ -163,9 +163,9 @@ class Fitter:
         pairs, work, spent = zenith_pairs(model.banks[0].grid, zenith[usable]), workspace_for(self.cameras, events), 0.0
         for pair in np.unique(pairs, axis=0):
             objective, chosen = self.objective(pair), usable[(pairs == pair).all(axis=1)]
-            announce_compiling(fit_events)
             began = time.perf_counter()
-            fit_events(work, self.cameras, events, chosen, objective, corrections, request, fits)
+            with compiling(fit_events, "the fit"):
+                fit_events(work, self.cameras, events, chosen, objective, corrections, request, fits)
             spent += time.perf_counter() - began
         for name, share in zip(TIMED, fits.ticks / max(fits.ticks.sum(), 1), strict=True):
             self.seconds[name] += float(share) * spent

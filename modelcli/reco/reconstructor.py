@@ -8,7 +8,9 @@ import numpy as np
 
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.frames import from_ground, ground_jacobian, to_ground
+from modelcli.kernel import compiling
 from modelcli.reco.fit.geometry import IMPACT
+from modelcli.reco.fit.loop import fit_events
 from modelcli.reco.fit.workspace import DEPTH, LOG_ENERGY, N_SHOWER
 from modelcli.reco.fitted_showers import (
     ERROR_GROUPS,
@@ -57,6 +59,10 @@ class Reconstructor:
 
     def reconstruct(self, batch: EventBatch) -> dict[str, np.ndarray]:
         """A value for each event, or for each image in the `tel_*` columns. A failed fit has NaN in all results."""
+        with compiling(fit_events, "the fit"):
+            return self._reconstruct(batch)
+
+    def _reconstruct(self, batch: EventBatch) -> dict[str, np.ndarray]:
         events, tables = self._fitter.pack(batch), self._model.goodness
         fits = self._fitter.fit(events)
         began = time.perf_counter()
