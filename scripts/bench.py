@@ -24,6 +24,7 @@ PARTS = {
     "breakdown": speed.breakdown,
     "pixel": pixel.pixel,
     "jobs": speed.jobs,
+    "simulate": speed.simulate,
     "select": speed.select,
     "memory": speed.memory,
     "long": archive.long_run,

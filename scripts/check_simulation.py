@@ -75,7 +75,7 @@ def image_rows(run: RunHeader, batch: EventBatch) -> list[dict[str, float]]:
             axis = unit_vector(truth["true_alt"][event], truth["true_az"][event])
             log_energy = np.log10(truth["true_energy"][event])
             found["log_yield"] = found["log_amplitude"] - log_energy
-            found["impact"] = np.linalg.norm(np.cross(telescope.position - core, axis))
+            found["impact"] = float(np.linalg.norm(np.cross(telescope.position - core, axis)))
             found |= {"multiplicity": sizes[event], "log_energy": log_energy, "mirror": round(telescope.mirror_area)}
             rows.append(found | {"shower": truth["true_shower"][event]})
     return rows
@@ -129,7 +129,8 @@ def compare(title: str, ours: pd.DataFrame, theirs: pd.DataFrame, panel: Figure)
     names = [name for name in theirs if name not in NOT_COMPARED]
     panel.suptitle(title)
     for name, ax in zip(names, panel.subplots(2, (len(names) + 1) // 2).flat, strict=False):
-        edges = np.linspace(*np.quantile(theirs[name], [0.002, 0.998]) + np.array([-1e-3, 1e-3]), 31)
+        low, high = np.quantile(theirs[name], [0.002, 0.998])
+        edges = np.linspace(low - 1e-3, high + 1e-3, 31)
         cells = []
         for table, label in ((ours, "ours"), (theirs, "CORSIKA")):
             cells += np.percentile(table[name], [16, 50, 84], weights=table["weight"], method="inverted_cdf").tolist()
@@ -167,7 +168,7 @@ def main() -> None:
             pairs["fitted events"] = [fits_of(config, each) for each in (path, arguments.run)]
     figure = Figure(figsize=(12, 3.6 * len(pairs)), layout="constrained")
     for (title, pair), panel in zip(pairs.items(), figure.subfigures(len(pairs), squeeze=False).flat, strict=True):
-        compare(title, *pair, panel)
+        compare(title, pair[0], pair[1], panel)
     figure.savefig(arguments.plot, dpi=90)
 
 

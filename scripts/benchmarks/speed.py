@@ -93,6 +93,23 @@ def breakdown(bench: Bench) -> None:
                 bench.show(f"{particle}: {step}", 1e6 * seconds / (run.n_events or 1), "µs/event")
 
 
+def simulate(bench: Bench) -> None:
+    """simulate --like an example run with its defaults, against reconstruct on what it made, start-up aside."""
+    count, out = bench.scaled(10_000), bench.new_folder("simulated")
+
+    def seconds(events: int, tries: int) -> float:
+        words = ("--like", inputs.EXAMPLE, "--events", str(events), "--name", str(events), "--out", out, "--force")
+        return fastest(bench.command("simulate", *words), tries)
+
+    for_one = seconds(1, 3)  # the first try compiles
+    simulating = per_event(seconds(count, 1), for_one, count)
+    whole, start_up = (_reconstruct(bench, out / f"{events}.sim.root", 2) for events in (count, 1))
+    fitting = per_event(whole, start_up, count)
+    bench.show("simulate", 1e3 * simulating, "ms/event")
+    bench.show("reconstruct", 1e3 * fitting, "ms/event")
+    bench.show("ratio", simulating / fitting, "×", most=10)
+
+
 def jobs(bench: Bench) -> None:
     """The rate of --jobs 2, as a share of what two one-job processes reach with half of the events each."""
     half = bench.scaled(18_000)

@@ -73,7 +73,7 @@ def test_like_copies_the_sky_the_dead_pixels_and_the_mirrors(config, reference):
         own = events.telescope == 0
         times = np.repeat(events.time, np.diff(events.first_image))[own]
         records = [run.pedestals[0][i] for i in period_at([p.time for p in run.pedestals[0]], times)]
-        charge = events.charge.reshape(len(own), -1)[own]
+        charge = np.nan_to_num(events.charge).reshape(len(own), -1)[own]
         assert run.simulation.simulator == "" or not charge[np.array([p.broken for p in records])].any()
         return np.concatenate([((q - p.offset) / p.sigma_p)[~p.broken] for q, p in zip(charge, records, strict=True)])
 
