@@ -1,5 +1,5 @@
 # make                    the example runs, from templates to report
-# make RUNS=DIR OUT=DIR   the same for your own runs
+# make RUNS=DIR OUT=DIR   the same for your own runs, with the simulations that they need and a DL3 store
 # make test | lint | score | bench | display
 #
 # Each stage compares its inputs and settings with those stored in its outputs, and skips what is up to date.
@@ -9,6 +9,8 @@ RUNS = examples
 OUT = out
 SIMS = $(if $(filter examples,$(RUNS)),examples/simulation)
 TRAIN =
+EVENTS = 10000
+TRAIN_EVENTS = 30000
 WORK =
 INSTRUMENT =
 CONFIG = std.yaml
@@ -22,7 +24,7 @@ EVENT = 17
 
 SHELL := bash
 .SHELLFLAGS := -ec
-MAKEFLAGS += --output-sync=target
+MAKEFLAGS += --no-print-directory
 # Folders reach the recipes through the environment, so that any character in a name is safe.
 export RUNS OUT SIMS TRAIN WORK INSTRUMENT RUN
 
@@ -46,11 +48,16 @@ runs_in = files=(); shopt -s nullglob; \
 	done; \
 	[ $${\#files[@]} -gt 0 ] || { echo "make: $(1)=$$$(1) is not a folder with ROOT, DL1 or sim_telarray runs" >&2; exit 1; }
 # $(call note_outputs,KIND,FOLDER) lists what a stage made of them, and $(call noted_in,FOLDER) fills it from that list.
-note_outputs = mkdir -p "$(2)"; $(PY) scripts/list_outputs.py $(1) "$(2)" $(FILES) > "$(2)/.outputs"
-noted_in = files=(); while IFS= read -r -d '' file; do files+=("$$file"); done < "$(1)/.outputs"; \
+note_outputs = mkdir -p "$(2)"; $(PY) scripts/list_outputs.py $(1) "$(2)" $(FILES) > "$(2)/.outputs"; \
+	[ "$$RUNS" != examples ] || touch "$(2)/.example"
+read_files = files=(); while IFS= read -r -d '' file; do files+=("$$file"); done <
+noted_in = $(read_files) "$(1)/.outputs"; \
 	[ $${\#files[@]} -gt 0 ] || { echo "make: no file in $(1) could be made" >&2; exit 1; }
 FILES = "$${files[@]}"
-training_runs = $(if $(TRAIN),$(call runs_in,TRAIN),files=())
+# $(call ask,QUESTION) fills it with the answer of scripts/plan_make.py.
+ask = $(call runs_in,RUNS); answer=$$(mktemp); trap 'rm -f "$$answer"' EXIT; \
+	$(PY) scripts/plan_make.py $(1) $(CONFIG) "$$WORK" "$$INSTRUMENT" $(FILES) > "$$answer"; $(read_files) "$$answer"
+OWN_RUNS = $(if $(filter examples,$(RUNS)),,yes)
 
 # Exit code 3 means that some files failed. The others go on, and `make` fails once their report is written.
 FAILED = "$$OUT/.some-runs-failed"
@@ -60,15 +67,9 @@ SELECT = $(NAMES:%=select-%)
 REPORT = $(NAMES:%=report-%)
 DL3 = $(NAMES:%=dl3-%)
 
-.PHONY: all inputs templates calibrations reconstruct reconstruct-sims select report dl3 display
-.PHONY: test lint score bench chromium $(SELECT) $(REPORT) $(DL3)
-
-all: report $(if $(SIMS),dl3)
-	@for name in $(wordlist 2,$(words $(NAMES)),$(NAMES)) $(firstword $(NAMES)); do \
-		echo; echo "== $$name"; cat "$$OUT/$$name/summary.txt"; \
-	done
-	@[ "$$RUNS" != examples ] || echo "These example runs are simulated. For your own: make RUNS=DIR OUT=DIR"
-	@[ ! -e $(FAILED) ] || { echo "make: some files failed (see above); the results cover the others" >&2; exit 3; }
+CHAIN = all templates calibrations reconstruct select report dl3 display
+.PHONY: $(CHAIN) chosen inputs simulations reconstruct-sims test lint score bench chromium $(SELECT) $(REPORT) $(DL3)
+.DEFAULT_GOAL = all
 
 # The environment.
 
@@ -83,18 +84,63 @@ $(VENV)/.developer: pyproject.toml | $(INSTALLED)
 	$(PY) -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@
 
+ifeq ($(OWN_RUNS) $(origin CONFIG),yes file)
+
+# With no CONFIG, the runs choose it.
+
+$(CHAIN): chosen
+	@:
+
+chosen: $(INSTALLED)
+	@$(call ask,config); \
+	echo "make: going by the runs, $${files[*]}"; \
+	$(MAKE) $(filter $(CHAIN),$(or $(MAKECMDGOALS),all)) $(FILES)
+
+else
+
+all: report $(if $(SIMS)$(filter-out 0,$(EVENTS)),dl3)
+	@for name in $(wordlist 2,$(words $(NAMES)),$(NAMES)) $(firstword $(NAMES)); do \
+		echo; echo "== $$name"; cat "$$OUT/$$name/summary.txt"; \
+	done
+	@[ "$$RUNS" != examples ] || echo "These example runs are simulated. For your own: make RUNS=DIR OUT=DIR"
+	@[ ! -e $(FAILED) ] || { echo "make: some files failed (see above); the results cover the others" >&2; exit 3; }
+
 # The five stages.
 
+# What the example left in OUT would pass for the user's own results.
 inputs:
 	@$(call runs_in,RUNS)
 	@rm -f $(FAILED)
+	@shopt -s nullglob; \
+	[ "$$RUNS" = examples ] || for marker in "$$OUT"/{*/sims/,*/,}.example; do \
+		folder=$${marker%/*}; [ -e "$$marker" ] || continue; \
+		if [ "$$folder" = "$$OUT" ]; then \
+			echo "make: removed the example's results from $$OUT"; \
+		else \
+			[ -z "$$(echo "$$folder"/dl3/*40001*)" ] || rm -r "$$folder/dl3"; \
+			rm -f "$$folder"/{irf.fits.gz,irf.png,report.html,summary.txt}; \
+		fi; \
+		$(read_files) "$$folder/.outputs"; \
+		rm -f -- $(FILES) "$$folder/.outputs" "$$marker"; rmdir "$$folder" 2> /dev/null || true; \
+	done
 
 templates: $(INSTALLED)
 	@$(MODELANA) gen-templates $(MODEL) --jobs $(JOBS)
 
+# An instrument for which none ships learns from simulated gamma rays, and takes its hadrons from the runs.
 calibrations: templates
-	@$(training_runs); $(MODELANA) calib-likelihood $(FILES) $(MODEL)
-	@$(training_runs); $(MODELANA) calib-goodness $(FILES) $(MODEL)
+	@$(if $(TRAIN),$(call runs_in,TRAIN),$(if $(and $(OWN_RUNS),$(filter-out 0,$(TRAIN_EVENTS))),$(simulate_training),files=())); \
+	$(MODELANA) calib-likelihood $(FILES) $(MODEL); \
+	$(MODELANA) calib-goodness $(FILES) $${copied:+--background "$${copied[@]}"} $(MODEL)
+
+simulate_training = $(call ask,training); \
+	viewcone=$${files[0]}; folder=$${files[1]}; copied=("$${files[@]:2}"); files=(); \
+	[ -z "$$folder" ] || echo "make: no calibration ships for this instrument, so one is made from simulated gamma rays"; \
+	for run in "$${copied[@]}"; do \
+		name=training$$(($${\#files[@]} + 1)); files+=("$$folder/$$name.sim.root"); \
+		$(MODELANA) simulate --like "$$run" --events $$(($(TRAIN_EVENTS) / $${\#copied[@]})) --viewcone $$viewcone \
+			--name $$name $(MODEL) --out "$$folder" --jobs $(JOBS); \
+	done
 
 reconstruct: inputs calibrations
 	@$(call runs_in,RUNS); \
@@ -103,9 +149,9 @@ reconstruct: inputs calibrations
 
 select: $(SELECT)
 $(SELECT): select-%: reconstruct
-	@echo; echo "== $*: cut flow"
 	@$(call noted_in,$$OUT); \
-	$(MODELANA) select $(FILES) $(THESE_CUTS) --out "$$OUT/$*" $(or_go_on); \
+	flow=$$($(MODELANA) select $(FILES) $(THESE_CUTS) --out "$$OUT/$*") $(or_go_on); \
+	printf '\n== %s: cut flow\n%s\n' $* "$$flow"; \
 	$(call note_outputs,selected,$$OUT/$*)
 
 # From selected events to results. Simulations have no excess, and runs that point straight at the target have no
@@ -121,23 +167,44 @@ $(REPORT): report-%: select-%
 	} > "$$OUT/$*/.summary"; \
 	mv "$$OUT/$*/.summary" "$$OUT/$*/summary.txt"
 
-reconstruct-sims: reconstruct
-	@$(call runs_in,SIMS); \
+# Responses come from SIMS, or else from a simulation of each observation. Runs that are simulations give none.
+
+SIMULATED = "$$OUT/sims/.inputs"
+if_simulated = [ -s $(SIMULATED) ] || exit 0
+
+simulations: reconstruct
+	@mkdir -p "$$OUT/sims"; : > $(SIMULATED)
+ifneq ($(SIMS),)
+	@$(call runs_in,SIMS); printf '%s\0' $(FILES) > $(SIMULATED)
+else
+	@$(call ask,responses); set -- $(FILES); \
+	[ $$# -gt 0 ] || echo "make: no run is an observation, so there is no DL3 store"; \
+	while [ $$# -gt 0 ]; do \
+		if $(MODELANA) simulate --like "$$2" --events $(EVENTS) --name "$$1" $(MODEL) --out "$$OUT/sims" --jobs $(JOBS); \
+		then printf '%s\0' "$$OUT/sims/$$1.sim.root" >> $(SIMULATED); else touch $(FAILED); fi; \
+		shift 2; \
+	done
+endif
+
+reconstruct-sims: simulations
+	@$(if_simulated); $(read_files) $(SIMULATED); \
 	$(MODELANA) reconstruct $(FILES) $(MODEL) --out "$$OUT/sims" --jobs $(JOBS) $(or_go_on); \
 	$(call note_outputs,reco,$$OUT/sims)
 
 dl3: $(DL3)
 $(DL3): dl3-%: select-% reconstruct-sims
-	@$(call noted_in,$$OUT/sims); \
+	@$(if_simulated); $(call noted_in,$$OUT/sims); \
 	$(MODELANA) select $(FILES) $(THESE_CUTS) --out "$$OUT/$*/sims" --quiet $(or_go_on); \
-	$(call note_outputs,selected,$$OUT/$*/sims)
-	@$(call noted_in,$$OUT/$*/sims); \
-	$(MODELANA) irf $(FILES) $(THESE_CUTS) --out "$$OUT/$*" $(or_go_on)
-	@$(call noted_in,$$OUT/$*); \
+	$(call note_outputs,selected,$$OUT/$*/sims); \
+	$(call noted_in,$$OUT/$*/sims); \
+	$(MODELANA) irf $(FILES) $(THESE_CUTS) --out "$$OUT/$*" $(or_go_on); \
+	$(call noted_in,$$OUT/$*); \
 	$(MODELANA) export $(FILES) $(THESE_CUTS) --irf "$$OUT/$*/irf.fits.gz" --out "$$OUT/$*/dl3" $(or_go_on)
 
 display: calibrations
 	@$(MODELANA) display "$$RUN" --event $(EVENT) $(MODEL) --out "$$OUT"
+
+endif
 
 # For developers. score and bench need the reference data in ../shared/reference.
 
@@ -159,6 +226,7 @@ lint: $(VENV)/.developer
 
 score: calibrations
 	$(PY) scripts/score.py $(SCORE)
+	$(PY) scripts/score_simulation.py $(SCORE_SIMULATION)
 
 bench: $(VENV)/.developer
 	$(PY) scripts/bench.py $(BENCH)

@@ -74,8 +74,9 @@ class Reconstructor:
         }
 
 
-def _model(instrument, banks, likelihood_settings, fit_settings, likelihood=None, goodness=None):
-    return SimpleNamespace(instrument=instrument, banks=banks, likelihood=likelihood, goodness=goodness)
+def _model(instrument, banks, likelihood_settings, fit_settings, likelihood=None, goodness=None, azimuth=None):
+    parts = {"instrument": instrument, "banks": banks, "likelihood": likelihood, "goodness": goodness}
+    return SimpleNamespace(**parts, field_excess=lambda alt, az: np.zeros(len(alt)))
 
 
 def _as_it_is(tables, *_):

@@ -1,23 +1,29 @@
 """The Makefile's chain, on the doubles. CI also runs the real `make`, with its own environment."""
 
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
+import modelana
+from modelcli.io.root.container import read_header
+from scripts import plan_make
 from tests.harness import REPOSITORY, finished
 
 
-def make(station, *words):
+def make(station, *words, leave_out=()):
     variables = {
         "INSTALLED": "",
         "PY": sys.executable,
         "MODELANA": f"{shlex.quote(sys.executable)} -m tests.doubles",
         "CONFIG": station.folder / "tiny.yaml",
         "JOBS": 1,
+        "EVENTS": 0,
         "WORK": station.work,
         "RUNS": station.folder / "Tom's runs",
         "OUT": station.folder / "my out",
     }
+    variables = {name: value for name, value in variables.items() if name not in leave_out}
     command = ["make", "-s", "-C", REPOSITORY, *(f"{name}={value}" for name, value in variables.items()), *words]
     return finished(station.spawn(command, station.environment() | {"MAKEFLAGS": ""}))
 
@@ -50,3 +56,43 @@ def test_make_stops_at_a_faulty_config_or_an_empty_folder(station):
     result = make(station, "select", f"CUTS={station.folder / 'typo.yaml'}")
     assert result.returncode != 0
     assert "did you mean 'min_amplitude'" in result.stderr
+
+
+def test_an_unknown_instrument_is_simulated_calibrated_and_exported_in_place_of_the_example(station):
+    out = Path("my out")
+    (out / "tiny" / "dl3").mkdir(parents=True)
+    (out / "tiny" / "dl3" / "obs_40001.fits.gz").touch()
+    for left in (out / "run40001.reco.root", out / "tiny" / "run40001.selected.root"):
+        left.touch()
+        (left.parent / ".example").touch()
+        (left.parent / ".outputs").write_text(f"{left.absolute()}\0")
+    (out / "notes.txt").touch()
+
+    Path("Tom's runs").mkdir()
+    shutil.copy("runs/run40002.root", "Tom's runs/mine.root")
+    described = Path(shutil.copytree(REPOSITORY / "modelcli" / "data" / "hess1", "ours")) / "instrument.yaml"
+    described.write_text(described.read_text().replace("psf: 0.03 ", "psf: 0.04 "))
+    Path("all.yaml").write_text("cuts: {max_shower_goodness: null, max_background_goodness: null, max_theta2: 1}\n")
+    words = (f"INSTRUMENT={described.absolute()}", f"CUTS={station.folder}/all.yaml", "EVENTS=60", "TRAIN_EVENTS=20")
+    result = make(station, *words, "dl3")
+    assert result.returncode == 0, result.stderr
+    assert not [path for path in out.rglob("*") if "run4000" in path.name or "tiny" in path.name]
+    assert (out / "notes.txt").exists()
+    learned_from = read_header(station.work / "goodness.showers.root").inputs
+    assert [Path(source.path).name for source in learned_from] == ["training1.sim.root", "mine.root"]
+    assert "simulator: modelana" in result.stdout
+    assert list((out / "all" / "dl3").glob("*40002*"))
+    config = modelana.load_config(station.folder / "tiny.yaml", instrument=described)
+    assert plan_make.training(config, ["Tom's runs/mine.root"]) == []
+
+
+def test_the_runs_choose_the_config(station):
+    lst = modelana.simulate(modelana.load_config(instrument="lst1"), 1, energy_min=0.5, energy_max=1)
+    config = modelana.load_config()
+    assert plan_make.choose_config(config, ["missing.root", station.runs[0]], "", "") == ["CONFIG=std.yaml"]
+    assert plan_make.choose_config(config, [str(lst)], "", "") == ["CONFIG=lst1.yaml"]
+    assert plan_make.responses([str(lst), *station.runs[:1]]) == ["like40001", station.runs[0]]
+
+    Path("runs").rename("Tom's runs")
+    result = make(station, "templates", "MODELANA=echo", leave_out=["CONFIG"])
+    assert "gen-templates --config std.yaml" in result.stdout
