@@ -8,7 +8,7 @@ from modelcli.likelihood.network import Network
 from modelcli.reco.classifier import Trees, classifier_inputs, score
 from modelcli.reco.description import Description, describe, leverage_of
 from modelcli.reco.fit.loop import Fits
-from modelcli.reco.fit.workspace import DEPTH, N_SHOWER
+from modelcli.reco.fit.workspace import DEPTH, LOG_ENERGY, N_SHOWER
 from modelcli.reco.goodness import Images, Scaling, mean_goodness
 from modelcli.reco.learned import learned_of
 from modelcli.reco.model import Model, Tables, from_tables
@@ -68,14 +68,14 @@ def finish(model: Model, fits: Fits, is_supplement: bool = False) -> Showers:
         return showers
     outputs = run_ensemble(network, showers.description.inputs, images.count)
     readings = read_outputs(showers.options, *outputs, images.total)
-    turned = readings.log_odds > 0
-    chosen, signs = (np.arange(len(turned)), turned.astype(int)), np.where(turned[:, None], TURNED, 1)
+    (move, log_error), signs = readings.likelier(), np.where(readings.log_odds[:, None] > 0, TURNED, 1)
     parameters = showers.parameters.copy()
-    parameters[:, :N_MOVED] += readings.moves[chosen]
+    parameters[:, :N_MOVED] += move
+    parameters[:, LOG_ENERGY] += model.likelihood.get("learned_energy_shift", 0.0)
     return showers._replace(
         parameters=parameters,
         covariance=showers.covariance * signs[:, :, None] * signs[:, None, :],
-        log_error=readings.log_error[chosen] - np.log(showers.options.error),
+        log_error=log_error - np.log(showers.options.error),
         doubt=0.5 - 0.5 * np.tanh(np.abs(readings.log_odds) / 2),
     )
 

@@ -40,6 +40,11 @@ class Readings(NamedTuple):
     log_error: Any  # (event, N_READINGS, group)
     log_odds: Any  # (event): for the second reading
 
+    def likelier(self) -> tuple[np.ndarray, np.ndarray]:
+        """The move and ln of the errors of each event's likelier reading."""
+        chosen = np.arange(len(self.log_odds)), (self.log_odds > 0).astype(int)
+        return self.moves[chosen], self.log_error[chosen]
+
 
 def group_error(covariance: np.ndarray, group: slice) -> np.ndarray:
     """1σ for one axis of a group of parameters."""

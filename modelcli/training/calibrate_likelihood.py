@@ -115,15 +115,14 @@ def _learn_likelihood(model: Model, samples: Sequence[Sample], progress: Callabl
 
 
 def _learn_posterior(model: Model, sims: Sequence[Run], progress: Callable[[str], None]) -> Model:
-    from modelcli.training.learn_posterior import collect_lessons, learn_posterior
+    from modelcli.training.learn_posterior import collect_lessons, energy_shift, learn_posterior
 
     progress("fitting all gamma rays")
-    lessons, is_supplement, _ = collect_lessons(
-        model, with_variations(model.instrument, read_samples(sims, MAX_STREAMED))
-    )
+    lessons, log_energy = collect_lessons(model, with_variations(model.instrument, read_samples(sims, MAX_STREAMED)))
     progress("training the last network")
-    start = from_tables(Ensemble, "learned_posterior", model.likelihood)
-    return _with(model, as_tables("learned_posterior", learn_posterior(lessons, is_supplement, start)))
+    network = learn_posterior(lessons, from_tables(Ensemble, "learned_posterior", model.likelihood))
+    shift = {"learned_energy_shift": np.array(energy_shift(network, lessons, log_energy))}
+    return _with(model, as_tables("learned_posterior", network) | shift)
 
 
 def _field_excess(model: Model, samples: Iterable[Sample], before: np.ndarray | None) -> Tables:
