@@ -4,6 +4,7 @@
     python scripts/refit_shower_model.py mean_images.h5 --coefficients printed --plot printed.png
 
 Images are compared before the gate, in the file's own window; the gate is compared with the file's `in_gate`.
+The shipped coefficients were fitted to the reference's mean_images.h5, so that file is no independent test.
 """
 
 import dataclasses

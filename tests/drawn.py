@@ -177,6 +177,13 @@ def pulls(result, truth):
     return miss / np.sqrt(np.einsum("ijj->ij", result["covariance"]))
 
 
+def assert_fitted_back(result, truth, bias=0.3, width=0.2):
+    """The default limits are four standard errors of 200 events."""
+    assert not result["status"].any()
+    np.testing.assert_allclose(pulls(result, truth).mean(axis=0), 0, atol=bias)
+    np.testing.assert_allclose(pulls(result, truth).std(axis=0), 1, atol=width)
+
+
 def assert_identical(found, expected):
     assert list(found) == list(expected)
     for name, values in expected.items():

@@ -22,6 +22,11 @@ from modelcli.callee import factor
 def scaled(x):
     return factor() * x
 """
+CHANGED_NUMBA = """\
+from numba.core.caching import IndexDataCacheFile as Index
+own_save, name_of = Index.save, Index._data_name
+Index._data_name = lambda self, number, suffix="": name_of(self, number) + suffix
+"""
 
 
 @pytest.fixture
@@ -58,6 +63,18 @@ def test_two_first_runs_share_a_cache_that_follows_a_callee_in_another_module(pa
     assert folder.startswith(str(package.parents[1] / "tmp"))
     assert not list(package.rglob("*.nb[ic]"))
 
+    (package / "callee.py").write_text(CALLEE.format(50))
+    assert words(start(package, "scaled(3)"))[:2] == ["150", "0"]
+
+
+def test_a_numba_whose_cache_has_changed_is_left_alone_and_still_caches(package):
+    from numba.core.caching import IndexDataCacheFile
+
+    assert numba_cache.is_known(IndexDataCacheFile)
+    assert not numba_cache.is_known(type("Renamed", (IndexDataCacheFile,), {"_save_index": None}))
+    (package / "caller.py").write_text(CHANGED_NUMBA + CALLER)
+    for hits in "01":
+        assert words(start(package, "Index.save is own_save, scaled(3)"))[:3] == ["True", "6", hits]
     (package / "callee.py").write_text(CALLEE.format(50))
     assert words(start(package, "scaled(3)"))[:2] == ["150", "0"]
 

@@ -75,5 +75,5 @@ def test_the_fit_finds_the_minimum_that_the_truth_leads_to(reference, work):
     script = runpy.run_path(SCRIPTS / "global_minimum.py")
     model = script["load_model"]("std.yaml", work)
     with script["open_run"](reference / "runs" / "gamma_z20_test.root") as run:
-        gaps = np.concatenate([script["shortfalls"](model, sample) for sample in script["load_samples"]([run])])
+        gaps = np.concatenate([script["shortfalls"](model, sample) for sample in script["read_samples"]([run], 20_000)])
     assert np.mean(gaps > 1) < 0.02

@@ -85,6 +85,22 @@ def test_a_work_folder_still_fits_after_an_upgrade(old, tmp_path, monkeypatch):
     assert np.median(np.abs(now["alt"] - then["alt"])[both]) < 0.2
 
 
+def test_a_work_folder_of_the_first_release_gives_the_energies_that_it_gave(tmp_path):
+    folder = REPOSITORY / "tests" / "fixtures" / "v1-fit"
+    config = dataclasses.replace(modelcli.load_config(folder / "narrow.yaml"), out=tmp_path)
+    [outcome] = modelcli.reconstruct(config, [folder.parent / "v1" / "example.root"])
+    now, then = events(outcome.output), events(folder / "example.reco.root")
+    good = then["status"] == 0
+    assert good.sum() > 30
+    print(
+        np.sort((now["energy"] / then["energy"])[good]).round(3),
+        np.sort(np.abs(now["gammaness"] - then["gammaness"])).round(3),
+    )
+    assert np.mean(np.abs(now["energy"] / then["energy"] - 1)[good] < 0.03) > 0.9
+    for name, limit in {"alt": 0.003, "shower_goodness": 0.03, "gammaness": 0.03, "direction_error": 0.003}.items():
+        assert np.nanmedian(np.abs(now[name] - then[name])) < limit, name
+
+
 def test_every_key_of_a_written_config(old, tmp_path):
     text = re.sub(r"(?m)^( *)# (\w+: )", r"\1\2", (old / "commented.yaml").read_text())
     (tmp_path / "my.yaml").write_text(text.replace("extends: std.yaml", "extends: faint.yaml"))

@@ -12,6 +12,7 @@ import uproot
 from modelcli import files
 from modelcli.config.load import load_config
 from modelcli.io.open_run import open_run
+from modelcli.io.root.calibration_file import read_tables
 from modelcli.io.root.container import read_header
 from modelcli.io.root.results import open_results
 from modelcli.pipeline.work_folder import load_model
@@ -133,6 +134,23 @@ def test_a_calibration_from_simulations_yields_only_to_force(station, sim):
     assert read_header(path).inputs
     assert "WARNING" in station.call("calib-likelihood", "--force").stderr
     assert not read_header(path).inputs
+
+
+def test_the_background_takes_all_the_files_that_follow_it(station, sim):
+    path, nights = station.work / "goodness.showers.root", station.runs[:3]
+    assert station.call("calib-goodness", sim, "--background", *nights).exit_code == 0
+    header, tables = read_tables(path, "goodness")
+    assert (len(header.inputs), header.settings["n_background"]) == (4, 3)
+    assert tables["learned_scale"] == 1 + sum(len(events(run)["event_id"]) for run in (sim, *nights))
+    for words in (
+        ["--background", *nights[::-1], "--optical-efficiency", 1, sim],
+        [f"--background={n}" for n in nights] + [sim],
+    ):
+        assert station.call("calib-goodness", *words).exit_code == 0
+        assert read_header(path).settings["n_background"] == 3
+
+    alone = station.call("calib-goodness", "--background", *nights)
+    assert (alone.exit_code, "give simulated runs too" in alone.stderr) == (1, True)
 
 
 def test_a_bad_simulation_leaves_the_calibration_alone(station, foreign):

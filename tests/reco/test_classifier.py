@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 
 from modelcli.errors import InputError
-from modelcli.reco.classifier import score
-from modelcli.reco.reconstructor import Reconstructor
+from modelcli.reco.classifier import classifier_inputs, score
+from modelcli.reco.fit.workspace import DEPTH
+from modelcli.reco.fitted_showers import finish, gammaness
+from modelcli.reco.fitter import Fitter
 from modelcli.training.boosting import SETTINGS, as_trees, train_trees
-from modelcli.training.learn_classifier import held_out_trees
+from modelcli.training.learn_classifier import HIDDEN, held_out_trees
 from tests import drawn
 
 INPUTS = np.random.default_rng(0).normal(size=(600, 5)).round(1)
@@ -40,13 +42,31 @@ def test_held_out_scores_cannot_remember_a_shower():
     assert np.mean((held_out_trees(inputs, is_gamma, free, shower % 3) > 0) == is_gamma) < 0.7
 
 
-def test_gammaness_does_not_depend_on_where_in_the_cameras_a_shower_lies(work):
-    """The cameras are moved by half a degree under the same images, and the pointing the other way."""
-    model, (header, events) = drawn.learned_model(work), drawn.simulated()
-    batch = drawn.part_of(events, 0, 200)
-    telescopes = tuple(dataclasses.replace(t, fov_lat=t.fov_lat + np.float32(0.5)) for t in header.array.telescopes)
-    moved = dataclasses.replace(header, array=dataclasses.replace(header.array, telescopes=telescopes))
-    found = Reconstructor(model, moved).reconstruct(dataclasses.replace(batch, pointing_alt=batch.pointing_alt - 0.5))
-    change = found["gammaness"] - Reconstructor(model, header).reconstruct(batch)["gammaness"]
-    assert np.isfinite(change).mean() > 0.9
-    assert np.nanquantile(np.abs(change), 0.9) < 0.05
+def moved_by_pixels(batch, camera, steps):
+    """The images, moved along a row of pixels. The charges that leave the camera fill the pixels left empty."""
+    place = camera.fov_lon + 1j * camera.fov_lat
+    centre = place[np.abs(place).argmin()]
+    step = place[np.argsort(np.abs(place - centre))[1]] - centre
+    distance = np.abs(np.subtract.outer(place - steps * step, place))
+    source, inside = distance.argmin(axis=1), distance.min(axis=1) < 0.1 * camera.pixel_pitch
+    source[~inside] = np.setdiff1d(np.arange(960), source[inside])
+    return dataclasses.replace(batch, charge=batch.charge.reshape(-1, 960)[:, source].ravel())
+
+
+def test_nothing_tells_the_classifier_where_in_the_cameras_a_shower_lies(work):
+    """Showers whose images stay far from the rim are moved by 0.64°. No input may follow, be it in use or not."""
+    model, header, truth = drawn.learned_model(work), drawn.hess(), drawn.showers(150, energy=(0.3, 1.0), reach=40.0)
+    truth[:, :2] = drawn.POINTING
+    batch, fitter, seen = drawn.batch_of(drawn.draw(model, header, truth)), Fitter(model, header), []
+    for one in (batch, moved_by_pixels(batch, header.array.telescopes[0], 4)):
+        fits = fitter.fit(fitter.pack(one))
+        assert not fits.status.any()
+        showers = finish(model, fits)
+        by_trees = classifier_inputs(showers.images, showers.parameters[:, DEPTH], showers.systems)[0]
+        by_network = showers.images.mean(showers.description.inputs[:, ~np.isin(showers.description.names, HIDDEN)])
+        offset = np.hypot(*showers.parameters[:, :2].T)
+        seen.append(np.column_stack([offset, gammaness(showers, model.goodness), by_trees, by_network]))
+    change = np.abs(seen[1] - seen[0]).mean(axis=0) / (seen[0].std(axis=0) + 1e-3)
+    print(change.round(2))
+    assert change[0] > 10
+    assert change[1:].max() < 0.3

@@ -22,16 +22,8 @@ def fitted(model):
     return drawn.reconstruct(model, header, drawn.draw(model, header, truth)), truth
 
 
-def assert_fitted_back(result, truth, bias=0.3, width=0.2):
-    """The default limits are four standard errors of 200 events."""
-    pulls = drawn.pulls(result, truth)
-    assert not result["status"].any()
-    np.testing.assert_allclose(pulls.mean(axis=0), 0, atol=bias)
-    np.testing.assert_allclose(pulls.std(axis=0), 1, atol=width)
-
-
 def test_the_pulls_have_no_bias_and_unit_width(fitted):
-    assert_fitted_back(*fitted, bias=0.12, width=0.1)
+    drawn.assert_fitted_back(*fitted, bias=0.12, width=0.1)
 
 
 def test_the_correlations_and_the_two_summary_errors_are_true(fitted):
@@ -55,7 +47,7 @@ def test_through_azimuth_zero_at_the_zenith_and_low_in_the_sky(model, pointing):
     result = drawn.reconstruct(model, header, drawn.draw(model, header, truth, pointing), pointing=pointing)
     assert ((result["az"] >= 0) & (result["az"] < 360) & (result["alt"] <= 90)).all()
     assert 0.3 < np.mean(result["az"] < 180) < 0.7
-    assert_fitted_back(result, truth)
+    drawn.assert_fitted_back(result, truth)
 
 
 def in_a_line(model, telescopes, cores, count=50):

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from modelcli.config.settings import FitSettings
+from modelcli.io.open_run import open_run
+from modelcli.reco.reconstructor import Reconstructor
 from modelcli.status import Status
 from tests import drawn
 
@@ -101,3 +103,22 @@ def test_the_depth_alone_is_extrapolated(work, depth):
     truth[:, 5] = depth
     result = drawn.reconstruct(model, drawn.hess(), drawn.draw(model, drawn.hess(), truth))
     assert np.median(result["first_depth"]) == pytest.approx(depth, abs=0.1)
+
+
+def test_the_early_end_drops_hadrons_but_hardly_a_gamma_ray_and_changes_no_other_result(work, reference):
+    model = drawn.learned_model(work)
+    hasty = dataclasses.replace(model, fit_settings=dataclasses.replace(model.fit_settings, early_end=True))
+    ended, saved = {}, {}
+    for particle in ("gamma", "proton"):
+        with open_run(reference / "runs" / f"{particle}_z20_train.root") as run:
+            batch = next(run.batches(1000))
+        usual, found = (Reconstructor(m, run.header).reconstruct(batch) for m in (model, hasty))
+        early = found["status"] == Status.ENDED_EARLY
+        assert Status.ENDED_EARLY not in usual["status"]
+        assert np.isnan(found["energy"][early]).all()
+        for name in ("status", *drawn.PARAMETERS, "gammaness"):
+            np.testing.assert_array_equal(found[name][~early], usual[name][~early], err_msg=name)
+        ended[particle], saved[particle] = early.mean(), 1 - found["iterations"].sum() / usual["iterations"].sum()
+    print(ended, saved)
+    assert ended["gamma"] < 0.005
+    assert min(ended["proton"], saved["proton"]) > 0.05

@@ -1,4 +1,7 @@
-"""The shower model, and the default bank, against CORSIKA's mean images."""
+"""The shower model, and the default bank, against CORSIKA's mean images.
+
+The coefficients were fitted to these same images, so this guards the fit and says nothing of other showers.
+"""
 
 import numpy as np
 import pytest

@@ -69,6 +69,22 @@ def test_values_and_slopes_match_the_twin(bank, templates, zenith_weight, impact
         np.testing.assert_allclose(found, expected, atol=0.01 * np.abs(expected).max())
 
 
+@pytest.mark.parametrize("cells", [0.5, 2.9, 3.1, 9.0])
+def test_the_slope_in_impact_is_true_however_far_past_the_grid(bank, templates, cells):
+    """After three cells, at 970 m, a template stays as it is and only moves."""
+    x, (before, last) = np.linspace(2.03, 5.03, 31), bank.grid.impact[-2:]
+
+    def at(impact):
+        return fast(
+            templates, 0.5, Placement(0.0, 0.0, 1.0, 0.0, impact, 4.0, 1.0, 0.0, bank.grid.along_last), x, 0 * x
+        )
+
+    impact = last + cells * (last - before)
+    difference = (at(impact + 0.5)[0] - at(impact - 0.5)[0])[np.abs(at(impact)[0]) < 13]
+    error = at(impact)[1][3][np.abs(at(impact)[0]) < 13] - difference
+    assert np.median(np.abs(error)) < 0.01 * np.median(np.abs(difference))
+
+
 def test_the_slope_in_depth_has_no_kink_for_fits_to_pile_up_at(bank, templates):
     x, end = np.linspace(0, 2, 30), bank.grid.along_last
     for depth in np.arange(0, 7.1, 0.5):

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from modelcli.instrument.sphere import separation
+from modelcli.io.open_run import open_run
 from modelcli.reco.model import from_tables
 from modelcli.reco.pedestal_correction import PedestalTable
 from modelcli.reco.reconstructor import Reconstructor
 from modelcli.training import calibrate_goodness as goodness
+from modelcli.training import learn_classifier
 from modelcli.training.calibrate_goodness import calibrate_goodness
 from tests import drawn
 
@@ -49,3 +51,34 @@ def test_too_few_gamma_rays_leave_another_instrument_uncalibrated_and_say_so(mod
     assert tables["calibrated"] == 0
     assert "simulated gamma rays pass the shape cuts" in caplog.text
     drawn.assert_identical({name: tables[name] for name in shipped}, shipped)
+
+
+@pytest.mark.parametrize("name", ["hess1", "other"])
+def test_gamma_rays_alone_lend_no_classifier_to_another_instrument(model, monkeypatch, caplog, name):
+    monkeypatch.setattr(goodness, "MIN_EVENTS", 100)
+    model = dataclasses.replace(model, instrument=dataclasses.replace(model.instrument, name=name))
+    header, events = drawn.simulated()
+    tables = calibrate_goodness(model, [drawn.MemoryRun(header, drawn.part_of(events, 0, 300))], model.goodness)
+    result = Reconstructor(dataclasses.replace(model, goodness=tables), header).reconstruct(
+        drawn.part_of(events, 0, 30)
+    )
+    assert tables["calibrated"] == 1
+    assert np.isfinite(result["gammaness"]).any() == (name == "hess1")
+    assert ("gammaness will be NaN" in caplog.text) == (name == "other")
+
+
+def test_a_classifier_learns_its_hadrons_from_an_observation(model, reference, monkeypatch):
+    monkeypatch.setattr(goodness, "MIN_EVENTS", 100)
+    monkeypatch.setattr(learn_classifier, "SCHEDULE", learn_classifier.SCHEDULE._replace(passes=30, max_steps=60))
+    header, gammas = drawn.simulated()
+    with open_run(reference / "runs/proton_z20_train.root") as run:
+        protons = dataclasses.replace(next(run.batches(1000)), truth={})
+    sims, night = (drawn.MemoryRun(header, drawn.part_of(events, 0, 500)) for events in (gammas, protons))
+    tables = calibrate_goodness(model, [sims], {}, background=[night])
+    reconstructor = Reconstructor(dataclasses.replace(model, goodness=tables), header)
+    results = [reconstructor.reconstruct(drawn.part_of(events, 600, 1000)) for events in (gammas, protons)]
+    kept = [np.mean(result["gammaness"][result["status"] == 0] > 0.3) for result in results]
+    print(kept)
+    assert kept[0] == pytest.approx(0.7, abs=0.12)
+    assert kept[1] < 0.15
+    assert "learned_classifier_first" in tables
