@@ -1,11 +1,12 @@
 """A pixel that zero suppression dropped says only that it was too faint to be kept."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from modelcli.kernel import f32, fast_exp, fast_log, hot
-from modelcli.templates.block import CHARGE, DROPPED, INFORMATION, LINEAR, MU, NOISE, PIXEL, QUADRATIC, SCORE, TERM
+from modelcli.kernel import f32, fast_exp, fast_log, hot, inlined
+from modelcli.templates.block import DROPPED, INFORMATION, LINEAR, MU, NOISE, QUADRATIC, SCORE, TERM
 
 KEPT_FROM = 4.0  # pedestal widths; about where a cleaning would have kept the pixel
 LOGISTIC = 1.7  # the logistic function of this times z is the normal distribution's integral to within 0.01
@@ -28,25 +29,13 @@ def censor_dropped(block: np.ndarray, count: int) -> None:
             block[INFORMATION + i] = slope * slope * above * (f32(1) - above)
 
 
-@hot
-def impute_dropped(block: np.ndarray, count: int, seed: int) -> None:
-    """Give dropped pixels a charge that they might have had, so that the goodness keeps its distribution.
+@inlined
+def likely_charge(mu: Any, noise: Any) -> Any:
+    """For a dropped pixel, in p.e.: the model's charge, as far as it can have had that. `noise` is σp²."""
+    return min(mu, f32(0.7 * KEPT_FROM) * math.sqrt(noise))
 
-    Light that the model lacks is lost with the pixel, so a hadron's goodness is a little too kind. The draw depends
-    only on `seed` and the pixel.
-    """
-    for i in range(count):
-        if block[DROPPED + i] > 0:
-            bits = (np.uint64(seed) + np.uint64(block[PIXEL + i])) * np.uint64(0x9E3779B97F4A7C15)
-            for multiplier in (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)):
-                bits = (bits ^ (bits >> np.uint64(29))) * multiplier
-            first, second = (
-                ((bits >> np.uint64(40)) + 0.5) / 2**24,
-                ((bits >> np.uint64(16)) & np.uint64(2**24 - 1)) / 2**24,
-            )
-            normal = math.sqrt(-2 * math.log(first)) * math.cos(2 * math.pi * second)
-            limit = KEPT_FROM * math.sqrt(block[NOISE + i])
-            mu = min(block[MU + i], 0.7 * limit)
-            # Night-sky pulses skew the pedestal, as in the learned density.
-            draw = (normal + 0.06 * (normal * normal - 1)) * math.sqrt(block[NOISE + i] + mu * block[LINEAR + i])
-            block[CHARGE + i] = mu + draw
+
+@inlined
+def surprise(term: Any) -> Any:
+    """How much a dropped pixel's term speaks against the model: not at all if it was likelier dropped than kept."""
+    return max(term - f32(2 * math.log(2)), f32(0))

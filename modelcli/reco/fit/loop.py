@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from modelcli.kernel import f32, hot, ticks
-from modelcli.likelihood.suppression import KEPT_FROM
+from modelcli.likelihood.suppression import likely_charge
 from modelcli.reco.fit.geometry import place_image
 from modelcli.reco.fit.hillas import LOOSE
 from modelcli.reco.fit.load_images import block_count, count_images, load_images
@@ -91,8 +91,8 @@ def _keep_pixels(work: Workspace, image: Any, above: float, pixels: np.ndarray) 
             source, target = block[listed[j] :], pixels[kept + j]
             for column in range(N_KEPT):
                 target[column] = source[column * ROW]
-            if image.n_dropped and source[DROPPED] > 0:  # as if it agreed with the model, as far as it can have
-                target[CHARGE // ROW] = min(source[MU], 0.7 * KEPT_FROM * math.sqrt(source[NOISE]))
+            if image.n_dropped and source[DROPPED] > 0:
+                target[CHARGE // ROW] = likely_charge(source[MU], source[NOISE])
         kept += found
     return kept
 

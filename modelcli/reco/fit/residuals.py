@@ -5,21 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from modelcli.kernel import f32, hot
+from modelcli.kernel import f32, hot, inlined
 from modelcli.likelihood.poisson import poisson_expectations
-from modelcli.likelihood.student import shower_expectations, transform_charges
-from modelcli.likelihood.suppression import impute_dropped
+from modelcli.likelihood.student import shower_expectations
+from modelcli.likelihood.suppression import likely_charge, surprise
 from modelcli.reco.fit.load_images import block_count
-from modelcli.reco.fit.objective import Objective, pixel_terms
+from modelcli.reco.fit.objective import Objective
 from modelcli.reco.fit.workspace import Workspace
 from modelcli.templates.block import (
     ACROSS,
     ALONG,
     BLOCK,
     CHARGE,
-    CONSTANT,
+    DROPPED,
     LINEAR,
-    LOG_CHARGE,
     MU,
     NOISE,
     PIXEL,
@@ -80,6 +79,11 @@ def _mark_core(work: Workspace, image: Any, neighbours: np.ndarray, rows: int) -
             block[IN_CORE + i] = marks[int(block[PIXEL + i])] > 0
 
 
+@inlined
+def _pedestal_share(mu: Any, noise: Any) -> Any:
+    return noise / (noise + f32(1.5) * mu)
+
+
 @hot
 def _add_goodness(block: np.ndarray, count: int, saturation: float, sums: Any) -> None:
     pixels = deviations = variances = null = shower = shower_variance = every = every_variance = f32(0)
@@ -90,7 +94,7 @@ def _add_goodness(block: np.ndarray, count: int, saturation: float, sums: Any) -
         deviation, variance = used * (block[TERM + i] - block[MEAN + i]), used * block[VARIANCE + i]
         pixels, deviations, variances = pixels + used, deviations + deviation, variances + variance
         null += charge * charge / noise - f32(1)
-        pedestal_share = noise / (noise + f32(1.5) * mu)
+        pedestal_share = _pedestal_share(mu, noise)
         deviation -= used * pedestal_share * block[SHIFT + i]
         variance *= f32(1) + pedestal_share * block[WIDENING + i]
         every, every_variance = every + deviation, every_variance + variance
@@ -141,15 +145,17 @@ def expectations(block: np.ndarray, count: int, objective: Objective) -> None:
 
 
 @hot
-def _stand_in_for_dropped(block: np.ndarray, count: int, objective: Objective, image: Any) -> None:
-    """Make a block's charges and terms those of a whole image."""
+def _stand_in_for_dropped(block: np.ndarray, count: int, sums: Any) -> None:
+    """Let each dropped pixel add what a gamma ray's would on average, so that the goodness keeps its centre and scale.
+
+    Light that the model lacks is lost with the pixel, so a hadron's goodness is a little too kind.
+    """
     for i in range(count):
-        block[CONSTANT + i] -= f32(2) * block[LOG_CHARGE + i]
-    impute_dropped(block, count, int(image.peak * 1e3) * 100_003 + image.n_dropped * 10_007)
-    transform_charges(block, count)
-    for i in range(count):
-        block[CONSTANT + i] += f32(2) * block[LOG_CHARGE + i]
-    pixel_terms(block, count, objective)
+        if block[DROPPED + i] > 0:
+            mu, noise = block[MU + i], block[NOISE + i]
+            usual = block[MEAN + i] + _pedestal_share(mu, noise) * block[SHIFT + i]
+            block[TERM + i], block[CHARGE + i] = usual + surprise(block[TERM + i]), likely_charge(mu, noise)
+            sums.null += 1.0  # the noise that this charge lacks
 
 
 @hot
@@ -168,12 +174,12 @@ def sum_residuals(
     _mark_core(work, image, neighbours, corrections.rows)
     for b in range(block_count(image.n_pixels)):
         block, count = work.blocks[image.first_block + b], min(BLOCK, image.n_pixels - b * BLOCK)
-        if image.n_dropped:
-            _stand_in_for_dropped(block, count, objective, image)
         expectations(block, count, objective)
         for i in range(count):
             pixel, gain = np.uint32(np.int32(block[PIXEL + i])), np.uint32(block[CHARGE + i] > f32(low_gain_from))
             block[SHIFT + i], block[WIDENING + i] = shift[pixel, gain], widening[pixel, gain]
+        if image.n_dropped:
+            _stand_in_for_dropped(block, count, sums)
         _add_goodness(block, count, image.saturation, sums)
         _add_light(block, count, sums)
     sums.amplitude_x -= sums.amplitude * image.camera_x
