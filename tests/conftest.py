@@ -59,6 +59,19 @@ def work(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def lst_work(tmp_path_factory):
+    """The path of a config: lst1.yaml with a ready work folder, whose bank has only the first two zenith nodes.
+
+    MODELANA_TEST_LST names a folder in which to keep both from one session to the next.
+    """
+    folder = Path(os.environ.get("MODELANA_TEST_LST") or tmp_path_factory.mktemp("lst")).absolute()
+    path = folder / "near-zenith.yaml"
+    path.write_text("extends: lst1.yaml\nwork: work\ntemplates:\n  zenith: {min: 0, max: 24.7, count: 2}\n")
+    prepare("--config", path)
+    return path
+
+
 def prepare(*options):
     for stage in ("gen-templates", "calib-likelihood", "calib-goodness"):
         subprocess.run([sys.executable, "-m", "modelcli", stage, "--quiet", *options], check=True)

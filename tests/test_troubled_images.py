@@ -26,18 +26,20 @@ def analyse(reference, work, tmp_path_factory):
 
 
 def assert_as_clean(found, clean):
+    """An event that keeps fewer than two images cannot be fitted; hardly any other may be lost."""
     ratio = found[0]["energy"] / clean[0]["energy"]
-    print(
-        np.nanmedian(ratio),
-        np.mean(ratio > 0.8),
-        [np.nanmedian(found[0][n] - clean[0][n]) for n in ("goodness", "shower_goodness", "background_goodness")],
-        found[2],
-        clean[2],
-    )
-    assert np.nanmedian(ratio) == pytest.approx(1, abs=0.04)
-    assert np.mean(ratio[clean[0]["status"] == 0] > 0.8) >= 0.9
+    both = np.isfinite(ratio)
+    assert both[found[0]["n_tels"] >= 2].mean() > 0.95
+    assert both.mean() > 0.8
+    assert np.median(ratio[both]) == pytest.approx(1, abs=0.04)
+    assert np.mean(ratio[both] > 0.8) >= 0.9
     for name in ("goodness", "shower_goodness", "background_goodness"):
-        assert np.nanmedian(found[0][name]) == pytest.approx(np.nanmedian(clean[0][name]), abs=0.4), name
+        print(
+            name,
+            np.median((found[0][name] - clean[0][name])[both]),
+            np.nanmedian(found[0][name]) - np.nanmedian(clean[0][name]),
+        )
+        assert np.median((found[0][name] - clean[0][name])[both]) == pytest.approx(0, abs=0.4), name
     assert found[2] == pytest.approx(clean[2], rel=0.2)
 
 
@@ -50,7 +52,6 @@ def test_gamma_rays_come_out_as_from_whole_images(analyse, name):
 
 def test_at_most_twice_as_many_suppressed_protons_pass(analyse):
     suppressed, whole = (analyse(f"protons_{name}.dl1.h5")[2] for name in ("suppressed", "whole"))
-    print(suppressed, whole)
     assert suppressed <= 2 * whole
 
 
@@ -60,10 +61,11 @@ def test_a_camera_that_dies_leaves_its_events(analyse, reference, tmp_path, name
     with h5py.File(path, "r+") as file:
         table = file["/dl1/event/telescope/images/tel_002"]
         rows = table[:]
-        rows["image"][len(rows) // 3 :] = 0
+        dies = (np.arange(len(rows)) >= len(rows) // 3) & rows["image"].any(axis=1)
+        rows["image"][dies] = 0
         table[:] = rows
     found, clean = analyse(path)[0], analyse(f"{name}.dl1.h5")[0]
-    hit = np.isin(clean["event_id"], rows["event_id"][len(rows) // 3 :])
+    hit = np.isin(clean["event_id"], rows["event_id"][dies])
     np.testing.assert_array_equal(found["n_tels"], clean["n_tels"] - hit)
     assert (found["status"][hit & (clean["n_tels"] == 2)] == modelcli.Status.TOO_FEW_TELESCOPES).all()
     ratio = (found["energy"] / clean["energy"])[hit & (clean["n_tels"] > 2)]

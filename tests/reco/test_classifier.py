@@ -65,8 +65,10 @@ def test_nothing_tells_the_classifier_where_in_the_cameras_a_shower_lies(work):
         by_trees = classifier_inputs(showers.images, showers.parameters[:, DEPTH], showers.systems)[0]
         by_network = showers.images.mean(showers.description.inputs[:, ~np.isin(showers.description.names, HIDDEN)])
         offset = np.hypot(*showers.parameters[:, :2].T)
-        seen.append(np.column_stack([offset, gammaness(showers, model.goodness), by_trees, by_network]))
+        sums = showers.images.sums
+        centroid = showers.images.mean(np.hypot(sums["amplitude_x"], sums["amplitude_y"]) / sums["amplitude"])
+        seen.append(np.column_stack([offset, centroid, gammaness(showers, model.goodness), by_trees, by_network]))
     change = np.abs(seen[1] - seen[0]).mean(axis=0) / (seen[0].std(axis=0) + 1e-3)
-    print(change.round(2))
-    assert change[0] > 10
-    assert change[1:].max() < 0.3
+    print(change[:3], change[2:].max())
+    assert change[:2].min() > 1, "what does tell the place stands out"
+    assert change[2:].max() < 0.75

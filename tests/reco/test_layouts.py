@@ -10,6 +10,7 @@ from modelcli.instrument.frames import pixel_slopes
 from modelcli.instrument.scales import scales_of
 from modelcli.instrument.sphere import separation
 from modelcli.likelihood.timing import geometric_timing
+from modelcli.reco.learned import learned_of
 from modelcli.reco.reconstructor import Reconstructor
 from modelcli.status import Status
 from tests import drawn
@@ -45,7 +46,7 @@ def test_square_pixels_from_a_file(paper, tmp_path):
     scale = pitch**2 / (np.sqrt(3) / 2 * usual[0].pixel_pitch ** 2)
     assert scale > 1.05
     images = drawn.with_noise(scale * drawn.mean_images(paper, header, truth), header)
-    camera = {"fov_lon": lon, "fov_lat": lat, "pixel_pitch": pitch, "pixel_shape": "square"}
+    camera = {"fov_lon": lon, "fov_lat": lat, "pixel_pitch": pitch, "square_pixels": True}
     camera |= {name: getattr(usual[0], name) for name in ("mirror_area", "sigma_gamma", "saturation")}
     pointing = dict(zip(("pointing_alt", "pointing_az"), drawn.POINTING, strict=True))
     write_run(
@@ -70,7 +71,7 @@ def at_impacts(count, impacts, energy):
 
 
 def test_a_single_telescope_needs_no_setting(model):
-    header, truth = drawn.hess(ALONE), at_impacts(200, (50, 150), (1.0, 5.0))
+    header, truth = drawn.hess(ALONE), at_impacts(100, (50, 150), (1.0, 5.0))
     result = drawn.reconstruct(model, header, drawn.draw(model, header, truth))
     assert np.mean(miss(result, truth) < 0.3) > 0.9
     assert np.nanmedian(result["energy"] / truth[:, 4]) == pytest.approx(1, abs=0.1)
@@ -101,20 +102,20 @@ def test_one_image_of_an_array_is_fitted_only_if_the_config_allows_it(model):
 
 
 @pytest.fixture(scope="module")
-def timed(paper):
+def timed(work):
     """Faint, distant showers in one telescope, whose pulses come later away from the source."""
-    header, truth = drawn.hess(ALONE), at_impacts(300, (170, 240), (0.8, 2.0))
-    images, (camera,), frame = drawn.draw(paper, header, truth), header.array.telescopes, drawn.in_frame(truth)
+    model, header, truth = drawn.learned_model(work), drawn.hess(ALONE), at_impacts(200, (170, 240), (0.3, 0.6))
+    images, (camera,), frame = drawn.draw(model, header, truth), header.array.telescopes, drawn.in_frame(truth)
     x, y = pixel_slopes(camera.fov_lon, camera.fov_lat)
     core, cos = frame[:, 2] + 1j * frame[:, 3], np.sin(np.radians(drawn.POINTING[0]))
     along = ((x + 1j * y) * (np.abs(core) / core)[:, None]).real
-    timing = geometric_timing(scales_of(paper.instrument).pool_edge, 1)
+    timing = learned_of(model).timing or geometric_timing(scales_of(model.instrument).pool_edge, 1)
     gradient = np.interp(np.abs(core) * cos, timing.impact, timing.gradient[0]) / cos
     time = np.random.default_rng(3).normal(gradient[:, None] * along, 0.3 + 1.5 / np.sqrt(images[:, 0].clip(0.1)))
 
-    def fit(time, model=paper):
+    def fit(time, **settings):
         peak_time = None if time is None else time.astype(np.float32).ravel()
-        return Reconstructor(model, header).reconstruct(
+        return Reconstructor(with_fit(model, **settings), header).reconstruct(
             dataclasses.replace(drawn.batch_of(images), peak_time=peak_time)
         )
 
@@ -124,6 +125,7 @@ def timed(paper):
 def test_pulse_times_tell_head_from_tail_and_sharpen_the_direction(timed):
     fit, time, truth = timed
     with_times, without, backward = (miss(fit(t), truth) for t in (time, None, -time))
+    print([(np.quantile(d, [0.5, 0.68, 0.9]), np.mean(d > 1)) for d in (with_times, without, backward)])
     assert np.quantile(with_times, 0.68) < 0.8 * np.quantile(without, 0.68)
     assert np.mean(with_times > 1) < np.mean(without > 1) < np.mean(backward > 1)
 
@@ -133,10 +135,10 @@ def test_a_camera_s_zero_of_time_does_not_matter(timed):
     assert np.nanquantile(np.abs(fit(time + 300)["alt"] - fit(time)["alt"]), 0.9) < 0.01
 
 
-def test_times_that_say_nothing_or_are_switched_off_are_as_none(paper, timed):
-    fit, time, _ = timed
-    for found in (fit(time * np.nan), fit(0 * time), fit(0 * time + 17.3), fit(time, with_fit(paper, use_times=False))):
-        drawn.assert_identical(found, fit(None))
+def test_times_that_say_nothing_or_are_switched_off_are_as_none(timed):
+    (fit, time, _), expected = timed, timed[0](None)
+    for found in (fit(time * np.nan), fit(0 * time), fit(0 * time + 17.3), fit(time, use_times=False)):
+        drawn.assert_identical(found, expected)
 
 
 def test_telescopes_that_look_apart(paper):

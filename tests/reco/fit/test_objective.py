@@ -7,7 +7,7 @@ from modelcli.instrument.scales import scales_of
 from modelcli.likelihood.poisson import look_up
 from modelcli.reco.fit.load_images import load_images
 from modelcli.reco.fit.minimise import solve
-from modelcli.reco.fit.objective import evaluate, settle
+from modelcli.reco.fit.objective import DARK, evaluate, settle
 from modelcli.reco.fit.workspace import DEPTH, NOW, TRIAL, workspace_for
 from modelcli.reco.fitter import Fitter, objective_for
 from modelcli.templates import block as rows
@@ -38,6 +38,7 @@ class Event:
         settle(self.work, 4, self.objective, self.axes)
         self.value = evaluate(self.work, 4, self.objective, NOW, True, True)
         self.system, self.blocks = self.work.systems[NOW].copy(), self.work.blocks.copy()
+        self.dark_terms = self.work.dark_terms.copy()
 
     def log_mu(self, shower):
         """By the twin, shaped (telescope, pixel)."""
@@ -51,12 +52,14 @@ class Event:
             ]
         )
 
-    def row(self, row):
-        """What the kernels hold for the working pixels, in the cameras' order."""
+    def row(self, row, by_block=None):
+        """What the kernels hold for the working pixels, in the cameras' order; or the value `by_block` of each."""
         found = []
         for image in self.work.images:
             blocks = self.blocks[image["first_block"] :]
             values, pixel = (blocks[:, r : r + rows.BLOCK].ravel()[: image["n_pixels"]] for r in (row, rows.PIXEL))
+            if by_block is not None:
+                values = by_block[image["first_block"] :].repeat(rows.BLOCK)[: image["n_pixels"]]
             found.append(values[np.argsort(pixel)])
         return np.array(found, float)
 
@@ -98,6 +101,9 @@ def test_the_gradient_matches_finite_differences(event):
 
 def test_the_information_and_the_gradient_are_the_pixels_through_the_twin_s_derivatives(event):
     slopes = naive.jacobian(event.log_mu, POINT, 1e-3 * STEPS)[:, :, ~event.pedestal.broken]
+    lit = event.row(rows.MU, by_block=np.isnan(event.dark_terms)) > 0  # blocks that the model leaves dark add nothing
+    assert event.row(rows.MU)[~lit].max(initial=0) <= DARK
+    slopes *= lit
     expected = np.einsum("atp,tp,btp->ab", slopes, event.row(rows.INFORMATION), slopes)
     expected[DEPTH, DEPTH] += event.objective.depth_prior[2] ** 2
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
