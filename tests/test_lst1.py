@@ -46,7 +46,6 @@ def test_a_real_run_goes_through_to_a_selected_file(reference, config):
             np.average(place, weights=np.where(light > 8, light, 0))
             for light in (np.nan_to_num(model) / np.nanmax(model) * 50, image)
         ]
-        print(abs(centres[0] - centres[1]))
         assert abs(centres[0] - centres[1]) < 0.5, "the model lies on the image, though most are in pieces"
 
 
@@ -56,12 +55,5 @@ def test_the_brightest_gamma_rays_of_sim_telarray_point_to_their_source(referenc
     brightest = np.argsort(np.nan_to_num(lstchain_column(path, "intensity")))[-11:]
     found = {name: values[brightest] for name, values in events(reco.output).items()}
     miss = separation(found["az"], found["alt"], found["true_az"], found["true_alt"])
-    print(
-        found["status"],
-        miss.round(2),
-        (found["energy"] / found["true_energy"]).round(2),
-        found["gammaness"].round(2),
-        lstchain_column(path, "intensity")[brightest],
-    )
     assert np.count_nonzero(miss < 0.5) >= 7
     assert np.nanmedian(found["energy"] / found["true_energy"]) == pytest.approx(1, abs=0.3)

@@ -34,11 +34,6 @@ def assert_as_clean(found, clean):
     assert np.median(ratio[both]) == pytest.approx(1, abs=0.04)
     assert np.mean(ratio[both] > 0.8) >= 0.9
     for name in ("goodness", "shower_goodness", "background_goodness"):
-        print(
-            name,
-            np.median((found[0][name] - clean[0][name])[both]),
-            np.nanmedian(found[0][name]) - np.nanmedian(clean[0][name]),
-        )
         assert np.median((found[0][name] - clean[0][name])[both]) == pytest.approx(0, abs=0.4), name
     assert found[2] == pytest.approx(clean[2], rel=0.2)
 

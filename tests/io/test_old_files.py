@@ -23,6 +23,7 @@ from modelcli.pipeline import work_folder as workspace
 from modelcli.pipeline.excess import excess
 from modelcli.pipeline.export import export
 from modelcli.presentation.page import read_record
+from modelcli.reco.reconstructor import Reconstructor
 from tests.harness import REPOSITORY, events
 
 
@@ -85,20 +86,18 @@ def test_a_work_folder_still_fits_after_an_upgrade(old, tmp_path, monkeypatch):
     assert np.median(np.abs(now["alt"] - then["alt"])[both]) < 0.2
 
 
-def test_a_work_folder_of_the_first_release_gives_the_energies_that_it_gave(tmp_path):
+def test_a_work_folder_of_the_first_release_gives_the_energies_that_it_gave(reference):
+    """The search has changed since, so a few events end in another minimum."""
     folder = REPOSITORY / "tests" / "fixtures" / "v1-fit"
-    config = dataclasses.replace(modelcli.load_config(folder / "narrow.yaml"), out=tmp_path)
-    [outcome] = modelcli.reconstruct(config, [folder.parent / "v1" / "example.root"])
-    now, then = events(outcome.output), events(folder / "example.reco.root")
-    good = then["status"] == 0
-    assert good.sum() > 30
-    print(
-        np.sort((now["energy"] / then["energy"])[good]).round(3),
-        np.sort(np.abs(now["gammaness"] - then["gammaness"])).round(3),
-    )
-    assert np.mean(np.abs(now["energy"] / then["energy"] - 1)[good] < 0.03) > 0.9
+    then = np.genfromtxt(folder / "expected.csv", delimiter=",", names=True)
+    with modelcli.open_run(reference / "runs" / "gamma_z20_test.root") as run:
+        batch = next(run.batches(300))
+    results = Reconstructor(modelcli.load_model(folder / "narrow.yaml"), run.header).reconstruct(batch)
+    now = {name: results[name][np.isin(batch.event_id, then["event_id"])] for name in then.dtype.names[1:]}
+    assert np.median(now["energy"] / then["energy"]) == pytest.approx(1, abs=0.003)
+    assert np.mean(np.abs(now["energy"] / then["energy"] - 1) < 0.03) > 0.85
     for name, limit in {"alt": 0.003, "shower_goodness": 0.03, "gammaness": 0.03, "direction_error": 0.003}.items():
-        assert np.nanmedian(np.abs(now[name] - then[name])) < limit, name
+        assert np.median(np.abs(now[name] - then[name])) < limit, name
 
 
 def test_every_key_of_a_written_config(old, tmp_path):

@@ -69,6 +69,5 @@ def test_nothing_tells_the_classifier_where_in_the_cameras_a_shower_lies(work):
         centroid = showers.images.mean(np.hypot(sums["amplitude_x"], sums["amplitude_y"]) / sums["amplitude"])
         seen.append(np.column_stack([offset, centroid, gammaness(showers, model.goodness), by_trees, by_network]))
     change = np.abs(seen[1] - seen[0]).mean(axis=0) / (seen[0].std(axis=0) + 1e-3)
-    print(change[:3], change[2:].max())
     assert change[:2].min() > 1, "what does tell the place stands out"
     assert change[2:].max() < 0.75
