@@ -1,4 +1,4 @@
-"""The paper's pixel term, -2 ln P with P the Poisson ⊗ Gauss density of eq:LikProb, and its tables.
+"""The paper's pixel term, -2 ln P with P the Poisson ⊗ Gauss density of eq. 21, and its tables.
 
 Tables run over σγ, σp, μ and z = (s - μ) / √V, with V = σp² + μ(1 + σγ²). They hold each quantity relative to
 its Gaussian limit, so they are flat where most pixels lie, and interpolate linearly with little error.

@@ -10,7 +10,7 @@ HARD_ABOVE = 300.0  # MeV
 
 
 def mean_reduced_angle(energy_mev: np.ndarray, age: np.ndarray, k: Coefficients) -> np.ndarray:
-    """⟨w⟩ of eq:MeanWS."""
+    """⟨w⟩ of eqs. 8 and 9."""
     log_s = np.log(age)
     p0, p1, p2 = (p[0] * np.exp(log_s * (p[1] + p[2] * log_s)) for p in (k.angle_p0, k.angle_p1, k.angle_p2))
     return p0 / (1 + np.exp(p2 * np.log(p1 / energy_mev)))
@@ -31,7 +31,7 @@ def _log10_u(probability: np.ndarray, p: Numbers) -> np.ndarray:
 
 
 def rescaled_angle(probability: np.ndarray, energy_mev: np.ndarray, k: Coefficients) -> np.ndarray:
-    """The quantiles of u = w / ⟨w⟩ under eq:dNdlogu."""
+    """The quantiles of u = w / ⟨w⟩ under eqs. 11 and 12."""
     soft, hard = _log10_u(probability, k.spread_soft), _log10_u(probability, k.spread_hard)
     return 10 ** np.where(energy_mev < HARD_ABOVE, soft, hard)
 

@@ -17,24 +17,24 @@ NOT_PRINTED = ("magnetic", "magnetic_offset", "lag", "pile_up")
 class Coefficients:
     """The defaults are the printed values, each tuple in the order of its equation."""
 
-    # eq:NeeDeconvolvedParameters: b, and c = c₀ y + c₁
+    # eq. 3: b, and c = c₀ y + c₁
     age: Numbers = (2.66, 0.97, -1.32)
-    # eq:NeeEDeconvolvedParameters
+    # eq. 5
     count_a: Numbers = (1.058, 0.014, 0.016)
     count_b: Numbers = (2.55, 0.067)
     count_c: Numbers = (0.97, -1.43, 0.137, 0.0712, 0.0005)
-    # eq:MeanWS
+    # eqs. 8 and 9
     angle_p0: Numbers = (0.506, 0.351, -0.147)
     angle_p1: Numbers = (144.0, 0.33, -0.11)
     angle_p2: Numbers = (0.887, 0.0507, -0.014)
-    # eq:dNdlogu, below and above 300 MeV
+    # eqs. 11 and 12, below and above 300 MeV
     spread_soft: Numbers = (1.55, 0.29, 2.5, 0.73)
     spread_hard: Numbers = (1.16, 0.50, 1.8, 0.57)
-    # eq:MeanX, eq:SigmaX and eq:SigmaY
+    # eqs. 13, 14 and 16
     mean_x: Numbers = (24.3, 0.63, 0.025, 0.2, 4.6, 0.11, 0.7, 0.47, 0.023)
     sigma_x: Numbers = (28.7, 0.085, 0.9, 0.6, 0.37, 3.9, 0.03, 0.8, 0.55, 0.028)
     sigma_y: Numbers = (2.65, 0.03, 0.51, 0.5, 0.2, 4.5, 0.2, 1.0, 0.675, 0.035)
-    # eq:LateralDistriY. The paper's table for X_r was never published, so X_r starts from the same shape.
+    # eq. 18. The paper's table for X_r was never published, so X_r starts from the same shape.
     shape_x: Numbers = (2.5, 0.2, 1.4)
     shape_y: Numbers = (2.5, 0.2, 1.4)
 

@@ -12,7 +12,7 @@ from modelcli.shower.sampling import quantiles
 
 
 def _by_age_and_energy(log_s: np.ndarray, log_e: np.ndarray, p: Numbers) -> np.ndarray:
-    """The last two lines of eq:MeanX, eq:SigmaX and eq:SigmaY, which share a form."""
+    """The last two lines of eqs. 13, 14 and 16, which share a form."""
     by_age = (1 + p[0] * np.exp(p[1] * log_s)) * (1 - np.exp(-p[2] * np.exp(p[3] * log_s)))
     return by_age * SCATTERING_ENERGY * np.exp(log_e * (p[4] - 1 - p[5] * log_e))
 
@@ -32,7 +32,7 @@ def offset_moments(
 
 
 def reduced_offset(probability: np.ndarray, shape: Numbers) -> np.ndarray:
-    """The quantiles of eq:LateralDistriY, scaled to unit variance."""
+    """The quantiles of eq. 18, scaled to unit variance."""
     x = np.sinh(np.linspace(-7, 7, 2001)) / 10
     density = np.exp(-shape[0] * x**2 / (shape[1] + np.abs(x) ** shape[2]))
     weight = density * np.gradient(x)

@@ -12,7 +12,7 @@ CRITICAL_ENERGY = 83e-6  # TeV
 
 
 def _age(t: np.ndarray, b: np.ndarray | float, c: np.ndarray | float) -> np.ndarray:
-    """eq:AgeDeconvolved."""
+    """The shower's age, eq. 2."""
     return b / (1 + c * (b - 1) / t)
 
 
@@ -23,7 +23,7 @@ def shower_age(t: np.ndarray, energy: float, k: Coefficients) -> np.ndarray:
 
 
 def particles_above(t: np.ndarray, threshold_mev: np.ndarray, energy: float, k: Coefficients) -> np.ndarray:
-    """N(≥E) of eq:NeeDeconvolved and eq:NeeEDeconvolvedParameters, shaped (t, threshold), for ascending thresholds."""
+    """N(≥E) of eqs. 1 and 5, shaped (t, threshold), for ascending thresholds."""
     y, log_e, t = np.log(energy / CRITICAL_ENERGY), np.log(threshold_mev), t[:, None]
     a = k.count_a[0] + k.count_a[1] * y + k.count_a[2] * np.abs(log_e - 6) ** 1.5
     b = k.count_b[0] + k.count_b[1] * log_e
