@@ -12,7 +12,7 @@ from modelcli.instrument.sphere import separation
 
 GOODNESS_EDGES = np.linspace(-3, 12, 46)
 DEPTH_EDGES = np.linspace(-3, 8, 23)
-_THETA2_REACH = 6  # times the cut: regions so wide still fit around a wobble of 0.5°
+_THETA2_REACHES = (6, 4, 3, 2, 1)  # times the cut: the plot takes the first for which reflected regions fit
 _CANDIDATE_COLUMNS = ["ra", "dec", "selected", "hadron_like", "shower_goodness", "first_depth"]
 
 
@@ -54,7 +54,11 @@ class Distributions:
 def fill_distributions(sky: Field, excess: Excess, settings: ScienceSettings) -> Distributions:
     assert sky.target is not None
     cut = sky.runs[0].theta2_cut
-    theta2 = OnOffHistogram(np.linspace(0, _THETA2_REACH * cut, 4 * _THETA2_REACH + 1))
+    counted = [row.pointing for row in excess.runs if row.counts and row.pointing]
+    for reach in _THETA2_REACHES:
+        if any(len(off_regions(sky, pointing, (reach * cut) ** 0.5, settings)) for pointing in counted):
+            break
+    theta2 = OnOffHistogram(np.linspace(0, reach * cut, 25))
     goodness, depth = OnOffHistogram(GOODNESS_EDGES), OnOffHistogram(DEPTH_EDGES)
     on = on_region(sky.target, cut**0.5)
     theta2_runs = 0

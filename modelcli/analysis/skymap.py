@@ -32,7 +32,7 @@ class SkyMap:
     clear: np.ndarray  # the pixel's circle touches no exclusion
     radius: float
     n_gamma_like: int  # the events away from sources that set the scale
-    n_hadron_like: int
+    n_hadron_like: int  # 0 in a map that uses none
 
     @property
     def at_target(self) -> float:
@@ -44,11 +44,28 @@ class SkyMap:
         return self.significance[self.clear & np.isfinite(self.significance)]
 
 
+def map_edges(settings: ScienceSettings) -> np.ndarray:
+    """Degrees from the target, which lies in the middle of a pixel."""
+    half = int(np.ceil(settings.map_radius / settings.map_pixel))
+    return (np.arange(-half, half + 2) - 0.5) * settings.map_pixel
+
+
+def circle_kernel(sky: Field, settings: ScienceSettings) -> np.ndarray:
+    """1 for the pixels within the θ² cut of the middle one."""
+    radius = sky.runs[0].theta2_cut ** 0.5
+    reach = int(radius / settings.map_pixel)
+    steps = np.arange(-reach, reach + 1) * settings.map_pixel
+    return (np.hypot(*np.meshgrid(steps, steps)) <= radius * (1 + 1e-9)).astype(float)
+
+
+def summed(image: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    return convolve(image, kernel, mode="constant")
+
+
 def template_map(sky: Field, settings: ScienceSettings) -> SkyMap | None:
     """None where no gamma-like or no hadron-like event lies away from the sources, so that there is no scale."""
     assert sky.target is not None
-    half = int(np.ceil(settings.map_radius / settings.map_pixel))
-    edges = (np.arange(-half, half + 2) - 0.5) * settings.map_pixel
+    edges = map_edges(settings)
     rings = np.linspace(0, settings.max_offset**2, _RINGS + 1)
     counts = np.zeros((2, len(edges) - 1, len(edges) - 1))  # gamma-like, hadron-like
     clear_rings = np.zeros((2, _RINGS))
@@ -78,10 +95,7 @@ def template_map(sky: Field, settings: ScienceSettings) -> SkyMap | None:
     ra, dec = from_plane(*sky.target, *np.meshgrid(centres(edges), centres(edges), indexing="ij"))
     alpha = _alpha_map(ra, dec, exposures, rings, _fit_ratio(*clear_rings))
     radius = sky.runs[0].theta2_cut ** 0.5
-    reach = int(radius / settings.map_pixel)
-    steps = np.arange(-reach, reach + 1) * settings.map_pixel
-    disc = (np.hypot(*np.meshgrid(steps, steps)) <= radius * (1 + 1e-9)).astype(float)
-    n_on, n_off = (convolve(image, disc, mode="constant") for image in counts)
+    n_on, n_off = (summed(image, circle_kernel(sky, settings)) for image in counts)
     significance = np.where(n_on + n_off > 0, li_ma(n_on, n_off, alpha), np.nan)
     n_gamma_like, n_hadron_like = (int(n) for n in clear_rings.sum(axis=1))
     clear = is_clear(ra, dec, sky.exclusions, radius)

@@ -12,7 +12,8 @@ from astropy.table import QTable
 from modelcli.analysis.distributions import fill_distributions
 from modelcli.analysis.on_off import Excess, Field, find_fields
 from modelcli.analysis.rates import light_curve
-from modelcli.analysis.skymap import SkyMap, template_map
+from modelcli.analysis.ring_map import best_map
+from modelcli.analysis.skymap import SkyMap
 from modelcli.analysis.statistics import OnOff
 from modelcli.api.arguments import ConfigLike, Files, Place, paths, position, with_masks
 from modelcli.api.printing import axes_or_current, html_table, paragraphs
@@ -78,13 +79,11 @@ class TargetExcess:
         """Counts on the target and in reflected regions, against the squared angle."""
         self._require_counts()
         counts = fill_distributions(self._sky, self._counted, self._settings)
-        if not counts.theta2_runs:
-            raise InputError("no run has room for reflected regions as wide as the θ² plot; use plot_significance_map")
         sky_plots.theta2_plot(ax := axes_or_current(ax), counts.theta2, self._sky.runs[0])
         return ax
 
     def plot_significance_map(self, ax: "Axes | None" = None) -> "Axes":
-        """Against a template of hadron-like events. The axes' data are degrees east and north of the target."""
+        """As in the report. The axes' data are degrees east and north of the target."""
         sky_map = self._map
         sky_plots.significance_map(ax := axes_or_current(ax), sky_map, self._sky)
         return ax
@@ -107,7 +106,7 @@ class TargetExcess:
     def _map(self) -> SkyMap:
         if self._sky.target is None:
             raise InputError("the runs name no target to centre a map on; give `target`")
-        if (sky_map := template_map(self._sky, self._settings)) is None:
+        if (sky_map := best_map(self._sky, self._settings)) is None:
             raise InputError("too few events lie away from the sources to scale a map's background; add runs")
         return sky_map
 

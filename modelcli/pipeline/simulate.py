@@ -14,7 +14,7 @@ from modelcli.errors import InputError
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.from_array import instrument_for_array
 from modelcli.instrument.matching import fingerprint
-from modelcli.io.header import Header, digest
+from modelcli.io.header import SIMULATED, Header, digest
 from modelcli.io.header import Source as InputFile
 from modelcli.io.root.container import read_header
 from modelcli.io.root.run_writer import write_batches
@@ -94,7 +94,7 @@ def simulate_observations(
     """Write `<name>1.sim.root` and on: consecutive runs that wobble around the source. Gives their paths."""
     config, request, options = as_config(config), request or Request(), options or BatchOptions()
     setup, _, common = _basis(config, like, asdict(request) | asdict(source) | {"runs": runs})
-    note = f"a simulated observation ({SIMULATOR}), with diffuse gamma rays in place of cosmic rays"
+    note = f"{SIMULATED} ({SIMULATOR}), with diffuse gamma rays in place of cosmic rays"
     setup, paths = replace(setup, notes=(note, *setup.notes)), []
     for number in range(runs):
         header = replace(common, settings={**common.settings, "number": number})

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from modelcli.analysis.selected_run import SelectedRun
+from modelcli.io.header import SIMULATED
 from modelcli.presentation import phrases
 
 _MOST_LISTED = 4
@@ -10,6 +11,8 @@ _MOST_LISTED = 4
 
 def describe_facts(runs: Sequence[SelectedRun]) -> dict[str, str]:
     facts = {}
+    if n_made := sum(not run.is_simulation and (bool(run.particles) or _is_made_up(run)) for run in runs):
+        facts["Data"] = phrases.counted(n_made, "simulated observation")
     observed = [run for run in runs if not run.is_simulation and phrases.is_date(run.time_start, run.time_stop)]
     if observed:
         first = phrases.moment(min(run.time_start for run in observed))
@@ -20,6 +23,10 @@ def describe_facts(runs: Sequence[SelectedRun]) -> dict[str, str]:
     facts["Config"] = _listed(_config(run) for run in runs)
     facts["Calibration"] = _listed(run.origin.get("calibration", "not recorded") for run in runs)
     return facts
+
+
+def _is_made_up(run: SelectedRun) -> bool:
+    return any(note.startswith(SIMULATED) for note in run.notes)
 
 
 def _config(run: SelectedRun) -> str:

@@ -36,7 +36,7 @@ def describe_night(runs: Sequence[SelectedRun], measured: Sequence[Excess]) -> t
     alerts += [f"Telescope {tel_id} is odd: {'; '.join(odd.values())}." for tel_id, odd in faults.items()]
 
     notes = Counter(note for run in runs for note in run.notes).most_common(10)
-    section = Section("The night", [f"{note} ({n} of {len(runs)} runs)" for note, n in notes])
+    section = Section("The night", [f"Note ({n} of {phrases.counted(len(runs), 'run')}): {note}." for note, n in notes])
     if len(triggers := trigger_rates(runs)):
         caption = "All triggers, per second of live time. It falls with the zenith angle, and under clouds."
         section.plots.append(Plot.of("Trigger rate", caption, rate_plot, triggers, "Triggers (Hz)"))
@@ -100,7 +100,8 @@ def _telescope_table(states: dict[int, TelescopeState], faults: dict[int, dict[s
     heads = ["Telescope", "Share of events (%)", "Dead pixels (%)", "Night sky (MHz)", "Mean residual (%)"]
     caption = (
         "Over the runs that each was in. The residual is measured over expected light, less 1, in gamma-like events: "
-        "a telescope below the others is dimmer than its stated efficiency. The fit absorbs what all have in common."
+        "a telescope below the others is dimmer than its stated efficiency. Only differences tell, as the fit absorbs "
+        "what all have in common, and a sound telescope need not have 0."
     )
     if any("-" in row.cells for row in rows):
         caption += " A dash stands for what the files do not hold."

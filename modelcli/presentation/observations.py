@@ -9,8 +9,9 @@ from modelcli.analysis.distributions import Distributions, fill_distributions
 from modelcli.analysis.on_off import DETECTION, Excess, Field, find_fields, measure_excess
 from modelcli.analysis.rates import light_curve
 from modelcli.analysis.regions import Position
+from modelcli.analysis.ring_map import best_map
 from modelcli.analysis.selected_run import SelectedRun
-from modelcli.analysis.skymap import SkyMap, template_map
+from modelcli.analysis.skymap import SkyMap
 from modelcli.analysis.statistics import OnOff
 from modelcli.config.science import ScienceSettings
 from modelcli.presentation import phrases, sky_plots
@@ -37,7 +38,7 @@ def describe_observations(
         if sky.target and target_name and one_target:
             subject = f"{target_name} ({subject})"
         drawn = sky.target is not None and rank < MAX_TARGETS_DRAWN
-        sky_map = template_map(sky, settings) if drawn else None
+        sky_map = best_map(sky, settings) if drawn else None
         answers.append(_answer(subject, excess, sky_map, all(run.calibrated for run in sky.runs)))
         alerts += [f"{subject}: {note}." for note in excess.notes]
         alerts += [f"{row.run.path.name} is not counted: {row.reason}." for row in excess.runs if row.reason]
@@ -105,14 +106,10 @@ def _draw(
         if counts.theta2_runs < n_counted:
             caption += f" Only {counts.theta2_runs} of {n_counted} runs have room for such regions."
         section.plots.append(Plot.of("θ² on and off", caption, sky_plots.theta2_plot, counts.theta2, sky.runs[0]))
-    elif n_counted:
-        section.remarks.append("No θ² plot: no run has room for reflected regions as wide as the plot.")
     if sky_map:
         section.plots.extend(_map_plots(sky_map, sky))
     else:
-        section.remarks.append(
-            "No map: too few gamma-like or hadron-like events away from sources to scale a template."
-        )
+        section.remarks.append("No map: too few events lie away from the sources to give it a background.")
     if len(rates := light_curve(sky, excess, settings)):
         caption = "On less off events, per live time. Not a flux: it also falls with the zenith angle and the offset."
         section.plots.append(Plot.of("Light curve", caption, light_curve_plot, rates))
@@ -142,7 +139,13 @@ def _map_plots(sky_map: SkyMap, sky: Field) -> list[Plot]:
         f"{sky_map.n_gamma_like:,} gamma-like and {sky_map.n_hadron_like:,} hadron-like events outside the dashed "
         "circles set its scale. Grey has no events; black is above the scale."
     )
-    excess_caption = "Gamma-like events less the template's background, in the same circles."
+    if not sky_map.n_hadron_like:
+        caption = (
+            f"Within {sky_map.radius:.2f}° of each pixel. Hadron-like events are too few for a template, so the "
+            f"background is from the {sky_map.n_gamma_like:,} gamma-like ones outside the dashed circles, at the same "
+            "offset from the pointing. Grey has no background; black is above the scale."
+        )
+    excess_caption = "Gamma-like events less the background, in the same circles."
     if _usual_background(sky_map) < 1:
         caption += " The background is so sparse that two or three events make a spot, which is no source."
     return [
