@@ -4,7 +4,8 @@ import numpy as np
 
 _FEW = 10  # images, among which a kept pixel may be kept in all
 _KEPT_FROM = 4.0  # pedestal widths; where a cleaning usually ends
-_SKEWED = 0.85  # a pedestal's RMS below its mean, over its width: 0.8 to 0.9 in our simulated cameras
+# The rim's RMS below the offset over the pedestal's width, in our simulated cameras: where it is dark, and where lit.
+_SKEWED = (0.83, 0.76)
 _EXCESS_NOISE = 1.2  # the variance that a photoelectron adds, p.e.²
 
 
@@ -58,7 +59,7 @@ def pedestal_at_rim(by_pixel: np.ndarray, dropped: float, neighbours: np.ndarray
     # Where the rim is dark, its whole spread shows that the pedestal is less skewed.
     dark = charge[~is_lit & (charge < offset + 7 * width)] - offset
     variance = dark.var() - _EXCESS_NOISE * max(dark.mean(), 0) if len(dark) else np.inf
-    return offset, float(np.clip(np.sqrt(max(variance, 0)), width, width / _SKEWED))
+    return offset, float(np.clip(np.sqrt(max(variance, 0)), width, width / np.interp(is_lit.mean(), (0, 1), _SKEWED)))
 
 
 def never_kept(by_pixel: np.ndarray, dropped: float, nearby: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Zero suppression, pixels that die, and camera tables in the wrong frame."""
 
 import shutil
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import h5py
 import numpy as np
@@ -65,7 +65,7 @@ def test_the_pedestal_of_suppressed_images(example, rings, tolerance, offset, co
     found = measure_pedestal(telescope, np.where(kept, images + offset, constant), 0.0)
     assert found.dropped == constant
     assert found.offset.mean() == pytest.approx(offset, abs=tolerance)
-    assert found.sigma_p.mean() == pytest.approx(true.sigma_p.mean(), rel=0.17 if rings == 1 else 0.1)
+    assert found.sigma_p.mean() == pytest.approx(true.sigma_p.mean(), rel=0.13 if rings == 1 else 0.1)
 
 
 def test_whole_images_are_not_taken_for_suppressed_ones(example):
@@ -130,7 +130,9 @@ def test_interleaved_pedestals_come_before_the_showers_surroundings(tmp_path):
 @pytest.mark.parametrize("size", [1, 1000])
 def test_a_trigger_table_that_disagrees(reference, size):
     header, events = read_all(reference / "troubles/trigger_mismatch.dl1.h5", size)
-    np.testing.assert_equal(events, read_all(reference / "troubles/base.dl1.h5")[1])
+    clean_header, clean = read_all(reference / "troubles/base.dl1.h5")
+    np.testing.assert_equal(events, clean)
+    np.testing.assert_equal(*([asdict(records[0]) for records in each.pedestals] for each in (header, clean_header)))
     assert MISMATCH in header.notes
 
 

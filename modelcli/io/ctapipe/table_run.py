@@ -93,7 +93,8 @@ class TableRun(IndexedRun):
             events.images.check_size(telescope.tel_id, telescope.n_pixels)
         self._air = air_column(array.atmosphere, notes) if self._has_truth(file) else None
         pedestals = self._read_pedestals(file, array, cameras, notes)
-        if events.images.broken_promise:
+        if events.images.broken_promise:  # the first samples were of the wrong events
+            pedestals = self._read_pedestals(file, array, cameras, notes)
             notes.append(MISMATCH)
         if strays := sum(events.images.strays.values()):
             notes.append(f"{strays:,} images have no parameters, and so no time or pointing; they are left out")
