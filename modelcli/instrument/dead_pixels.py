@@ -4,7 +4,7 @@ import numpy as np
 
 LEAST_REPEATS = 4  # of one charge, in a pixel's consecutive images
 _BY_CHANCE = 1e-7  # the share of good charges that we may take for dead
-_PATCH = 4  # the nearest pixels, which with one in their middle make the smallest dead module
+PATCH = 4  # the nearest pixels, which with one in their middle make the smallest dead module
 
 
 def blank(images: np.ndarray) -> np.ndarray:
@@ -15,13 +15,13 @@ def blank(images: np.ndarray) -> np.ndarray:
     return found
 
 
-def repeating(images: np.ndarray, dropped: float) -> np.ndarray:
+def _repeating(images: np.ndarray, dropped: float) -> np.ndarray:
     """A mask (image - 1, pixel) of the charges that the next image repeats. Zero suppression's constant is no sign."""
     same = images[1:] == images[:-1]
     return np.asarray(same if np.isnan(dropped) else same & (images[1:] != dropped))
 
 
-def stretches(same: np.ndarray, length: int) -> np.ndarray:
+def _stretches(same: np.ndarray, length: int) -> np.ndarray:
     """Where `length` repeats in a row begin, as a mask with `length - 1` rows fewer than `same`."""
     covered = 1
     while covered < length:
@@ -32,7 +32,7 @@ def stretches(same: np.ndarray, length: int) -> np.ndarray:
 
 def stuck(images: np.ndarray, dropped: float = np.nan) -> np.ndarray:
     """A mask of the charges in consecutive `images` (image, pixel) that stay the same for longer than chance allows."""
-    same = repeating(images, dropped)
+    same = _repeating(images, dropped)
     found = _covering(same, LEAST_REPEATS, len(images))
     if found.any():
         # Coarsely rounded charges repeat often, and without noise nearly always. How often, the liveliest pixels tell.
@@ -46,7 +46,7 @@ def stuck(images: np.ndarray, dropped: float = np.nan) -> np.ndarray:
 
 def _covering(same: np.ndarray, length: int, n_images: int) -> np.ndarray:
     """The charges that belong to a stretch of at least `length` repeats."""
-    starts, found = stretches(same, length), np.zeros((n_images, same.shape[1]), dtype=bool)
+    starts, found = _stretches(same, length), np.zeros((n_images, same.shape[1]), dtype=bool)
     if starts.any():
         for shift in range(length + 1):
             found[shift : shift + len(starts)] |= starts
@@ -60,7 +60,7 @@ def zero_patches(images: np.ndarray, nearest: np.ndarray, working: np.ndarray) -
     """
     zero = (images == 0) & working
     image, pixel = np.divmod(np.flatnonzero(zero), images.shape[1])
-    for rank in range(_PATCH):
+    for rank in range(PATCH):
         together = zero[image, nearest[pixel, rank]] & (nearest[pixel, rank] != pixel)
         image, pixel = image[together], pixel[together]
     if not len(image):

@@ -3,11 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from modelcli.instrument import dead_pixels
-from modelcli.instrument.array import Telescope
-from modelcli.instrument.events import EventBatch, Pedestal, RunHeader
+from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.measure_pedestals import MIN_SIGMA_P
 from modelcli.instrument.neighbours import nearest_pixels
 from modelcli.io.run_checks import image_starts
@@ -17,42 +15,41 @@ from modelcli.io.run_checks import image_starts
 GROUP = 50
 
 
-def without_dead_charges(batch: EventBatch, header: RunHeader) -> EventBatch:
-    """`batch` must begin with a group's first event, and end with a group's last or the run's."""
-    starts = image_starts(header.array, batch.telescope)[:-1]
-    group = np.repeat(np.arange(len(batch)) // GROUP, np.diff(batch.first_image))
-    dead = []
-    for place in np.unique(batch.telescope).tolist():
-        telescope, own = header.array.telescopes[place], np.flatnonzero(batch.telescope == place)
-        windows = sliding_window_view(batch.charge, telescope.n_pixels)
-        images = windows[:: telescope.n_pixels] if len(own) == len(starts) else windows[starts[own]]
-        for image, pixel in _dead(images, group[own], telescope, header.pedestals[place]):
-            dead.append(starts[own[image]] + pixel)
-    if not any(map(len, dead)):
-        return batch
-    charge = batch.charge.copy()
-    charge[np.concatenate(dead)] = np.nan
-    return replace(batch, charge=charge)
+class DeadCharges:
+    """For the batches of one run. Pixels that its pedestals mark as broken throughout keep their charges."""
 
+    def __init__(self, header: RunHeader) -> None:
+        self._array, pedestals = header.array, header.pedestals
+        self._working = [~np.all([record.broken for record in own], axis=0) for own in pedestals]
+        self._dropped = [np.fmax.reduce([np.float32(record.dropped) for record in own]) for own in pedestals]
+        self._has_noise = [any(r.sigma_p.max() > np.float32(MIN_SIGMA_P) for r in own) for own in pedestals]
+        self._nearest = [nearest_pixels(t.fov_lon, t.fov_lat)[0] for t in header.array.telescopes]
 
-def _dead(
-    images: np.ndarray, group: np.ndarray, telescope: Telescope, pedestals: tuple[Pedestal, ...]
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Lists of (image, pixel). Pixels that the pedestals mark as broken throughout keep their charges."""
-    blank = np.flatnonzero(dead_pixels.blank(images))
-    found = [(np.repeat(blank, telescope.n_pixels), np.tile(np.arange(telescope.n_pixels), len(blank)))]
-    if all(record.sigma_p.max() <= np.float32(MIN_SIGMA_P) for record in pedestals):  # simulated without noise
-        return found
-    working = ~np.all([record.broken for record in pedestals], axis=0)
-    dropped = float(np.fmax.reduce([record.dropped for record in pedestals]))
-    suspect = dead_pixels.stretches(dead_pixels.repeating(images, dropped), dead_pixels.LEAST_REPEATS) & working
-    for number in np.unique(group[: len(suspect)][suspect.any(axis=1)]):
-        first, last = np.searchsorted(group, [number, number + 1])
-        image, pixel = np.nonzero(dead_pixels.stuck(images[first:last], dropped) & working)
-        found.append((first + image, pixel))
-    if np.isnan(dropped):
-        image, pixel = dead_pixels.zero_patches(
-            images, nearest_pixels(telescope.fov_lon, telescope.fov_lat)[0], working
-        )
-        found.append((image, pixel))
-    return found
+    def removed(self, batch: EventBatch) -> EventBatch:
+        """`batch` must begin with a group's first event, and end with a group's last or the run's."""
+        from modelcli.io.screen_images import screen_images  # numba takes long to import
+
+        starts = image_starts(self._array, batch.telescope)[:-1]
+        group = np.repeat(np.arange(len(batch)) // GROUP, np.diff(batch.first_image))
+        stored, charge = np.require(batch.charge, np.float32, "CWA"), None
+        for place in np.unique(batch.telescope).tolist():
+            own, working = np.flatnonzero(batch.telescope == place), self._working[place]
+            flagged, repeats = np.zeros(len(own), dtype=bool), np.zeros(len(working), dtype=np.int32)
+            screen_images(stored, starts[own], working, self._dropped[place], self._nearest[place], repeats, flagged)
+            for number in np.unique(group[own[flagged]]):
+                firsts = starts[own[group[own] == number]]
+                image, pixel = np.nonzero(self._dead(np.array([stored[i : i + len(working)] for i in firsts]), place))
+                if len(image):
+                    charge = stored.copy() if charge is None else charge
+                    charge[firsts[image] + pixel] = np.nan
+        return batch if charge is None else replace(batch, charge=charge)
+
+    def _dead(self, images: np.ndarray, place: int) -> np.ndarray:
+        """A mask of one telescope's images (image, pixel) in one group."""
+        dead = np.zeros(images.shape, dtype=bool)
+        if self._has_noise[place]:
+            dead = dead_pixels.stuck(images, self._dropped[place]) & self._working[place]
+            if np.isnan(self._dropped[place]):
+                dead[dead_pixels.zero_patches(images, self._nearest[place], self._working[place])] = True
+        dead[dead_pixels.blank(images)] = True
+        return dead

@@ -15,6 +15,7 @@ from modelcli.instrument.sky import DAY, UNIX_EPOCH_MJD
 from modelcli.io.run_checks import MAX_BLOCK_BYTES, Fault, check_limit
 
 _CTAPIPE = "ctapipe-process"
+_SPECIAL_VALUES = ("NAN_VALUE", "POSINF_VALUE", "NEGINF_VALUE")
 _LATEST_MJD = 1e6
 MAX_ROWS = 500_000_000
 _BLOCK_BYTES = 2**24
@@ -71,7 +72,7 @@ class Table:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         rows = np.empty(stop - start, dtype=self.dtype)
-        stored = self._data.id.get_type()
+        stored = self._stored_type
         if not len(rows) or self.dtype.hasobject or stored.get_size() != self.dtype.itemsize:
             return self._data[start:stop]
         # In the file's own type, HDF5 copies whole rows instead of converting them field by field.
@@ -79,6 +80,14 @@ class Table:
         space.select_hyperslab((start,), (len(rows),))
         self._data.id.read(h5py.h5s.create_simple(rows.shape), space, rows, mtype=stored)
         return rows
+
+    @cached_property
+    def _stored_type(self) -> Any:
+        return self._data.id.get_type()
+
+    @cached_property
+    def _attrs(self) -> Any:
+        return self._data.attrs
 
     def whole(self) -> np.ndarray:
         """All rows of a small table."""
@@ -101,12 +110,16 @@ class Table:
             return self.read(0, 0)
         if np.all(np.diff(index) == 1):
             return self.read(int(index[0]), int(index[-1]) + 1)
-        rows, order = np.empty(len(index), dtype=self.dtype), np.argsort(index)
-        block = index[order] // max(1, 2**20 // self.dtype.itemsize)
-        for places in np.split(order, np.flatnonzero(np.diff(block)) + 1):
+        # NumPy copies plain bytes far quicker than records.
+        plain = self.dtype if self.dtype.hasobject else np.dtype((np.void, self.dtype.itemsize))
+        rows, order = np.empty(len(index), dtype=plain), np.argsort(index)
+        ordered, per_chunk = index[order], (self._data.chunks or (1,))[0]
+        is_far = np.diff(ordered) > max(per_chunk, 2**16 // self.dtype.itemsize)
+        is_full = np.diff(ordered // max(1, _BLOCK_BYTES // self.dtype.itemsize)) > 0
+        for places in np.split(order, np.flatnonzero(is_far | is_full) + 1):
             first = int(index[places[0]])
-            rows[places] = self.read(first, int(index[places[-1]]) + 1)[index[places] - first]
-        return rows
+            rows[places] = self.read(first, int(index[places[-1]]) + 1).view(plain)[index[places] - first]
+        return rows.view(self.dtype)
 
     def first_of(self, *names: str) -> str | None:
         """The first of a column's names, present and past, that the table has."""
@@ -156,24 +169,29 @@ class Table:
         stored = rows[name]
         if (scale := self._attribute(name, "TRANSFORM_SCALE")) is None:
             return stored
-        offset = self._attribute(name, "TRANSFORM_OFFSET") or 0
-        charges = (stored.astype(np.float32) - np.float32(offset)) / np.float32(scale)
-        for key in ("NAN_VALUE", "POSINF_VALUE", "NEGINF_VALUE"):
-            if (special := self._attribute(name, key)) is not None:
+        charges = stored.astype(np.float32)
+        specials = [value for key in _SPECIAL_VALUES if (value := self._attribute(name, key)) is not None]
+        # They lie at the ends of the type's range, so most blocks need no search for them.
+        low, high = (charges.min(), charges.max()) if charges.size else (0, 0)
+        for special in specials:
+            if low <= np.float32(special) <= high:
                 charges[stored == special] = np.nan
+        if offset := self._attribute(name, "TRANSFORM_OFFSET"):
+            charges -= np.float32(offset)
+        charges /= np.float32(scale)
         return charges
 
     def meta(self, key: str) -> Any:
         """An item of the table's own metadata, or None."""
-        if key in self._data.attrs:
-            return self._data.attrs[key]
+        if key in self._attrs:
+            return self._attrs[key]
         return dict(self._astropy_header.get("meta", {})).get(key)
 
     def _attribute(self, name: str, key: str) -> Any:
         """Data models from 4 on key a column's attributes by its number, earlier ones by its name or in YAML."""
         if (name, key) not in self._attributes:
             labels = (f"CTAFIELD_{self.names.index(name)}_{key}", f"{name}_{key}")
-            found = [self._data.attrs[label] for label in labels if label in self._data.attrs]
+            found = [self._attrs[label] for label in labels if label in self._attrs]
             described = [column for column in self._astropy_header.get("datatype", ()) if column["name"] == name]
             found += [column.get(key.lower()) for column in described]
             self._attributes[name, key] = found[0] if found and not isinstance(found[0], h5py.Empty) else None

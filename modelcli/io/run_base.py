@@ -14,7 +14,7 @@ from modelcli.config.settings import InputSettings
 from modelcli.errors import InputError
 from modelcli.instrument.array import Site
 from modelcli.instrument.events import EventBatch, RunHeader
-from modelcli.io.dead_charges import GROUP, without_dead_charges
+from modelcli.io.dead_charges import GROUP, DeadCharges
 from modelcli.io.efficiency_table import with_tabled_efficiency
 from modelcli.io.run_checks import Fault, checked_batch, checked_header
 from modelcli.io.sampled_pedestals import suppression_notes
@@ -73,11 +73,15 @@ class OpenRun(ABC):
             last = min(last, self.n_events)
         with self._reading():
             for read in self._read(max(min(size, self._largest_batch) // GROUP, 1) * GROUP, first, last):
-                batch = without_dead_charges(checked_batch(read, self.header.array), self.header)
+                batch = self._dead_charges.removed(checked_batch(read, self.header.array))
                 end = len(batch) if stop is None else min(len(batch), stop - first)
                 for begin in range(max(start - first, 0), end, size):
                     yield batch.part(begin, min(begin + size, end), self.header.array)
                 first += len(batch)
+
+    @cached_property
+    def _dead_charges(self) -> DeadCharges:
+        return DeadCharges(self.header)
 
     @cached_property
     def _largest_batch(self) -> int:

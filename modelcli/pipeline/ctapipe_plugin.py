@@ -17,7 +17,7 @@ from modelcli.instrument.matching import match_types
 from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
 from modelcli.io.ctapipe.dl2_columns import CONTAINERS, group_name, stereo_fields
 from modelcli.io.ctapipe.source_events import array_from_subarray, dl1_images, make_batch, reduce_event
-from modelcli.io.dead_charges import without_dead_charges
+from modelcli.io.dead_charges import DeadCharges
 from modelcli.io.header import UNCALIBRATED
 from modelcli.io.run_base import with_efficiency
 from modelcli.io.run_checks import Fault, checked_batch, checked_header
@@ -82,7 +82,7 @@ class ModelReconstructor(Reconstructor):
 
     def _without_dead(self, batch: EventBatch) -> EventBatch:
         """A pixel is dead from its fifth equal charge on, and a camera or module as soon as it reads 0 throughout."""
-        batch = without_dead_charges(batch, self._header)
+        batch = DeadCharges(self._header).removed(batch)
         dead = [
             stuck(np.array(list(self._recent[place])[-_MEMORY:]), self._header.pedestals[place][0].dropped)[-1]
             for place in (batch.telescope if batch.status is None or batch.status[0] == Status.GOOD else ())

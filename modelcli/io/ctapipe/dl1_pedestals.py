@@ -9,6 +9,8 @@ from modelcli.io.ctapipe.dl1_images import Images
 from modelcli.io.sampled_pedestals import ENOUGH_INTERLEAVED, best_pedestal
 
 _MAX_SAMPLED_CHARGES = 20_000_000  # so that a file of any length opens in about a second
+_LEAST_PERIODS = 3  # under a sky that changes
+_STEADY = 0.06  # of the noise; samples of one sky differ by less
 
 
 def measure_pedestals(
@@ -40,26 +42,46 @@ def _measure(
     is_interleaved = len(interleaved) >= ENOUGH_INTERLEAVED
     events = interleaved if is_interleaved else showers
     n_samples = int(np.isfinite(time[events]).sum()) // SAMPLE_SIZE
-    # Measuring an image takes longer than reading it, so past the first few samples we take one shower in twenty.
-    n_periods = max(1, min(n_samples, n_samples if is_interleaved else 3 + n_samples // 20, most))
+
+    def sample(some: np.ndarray) -> np.ndarray:
+        return images.sample(telescope.tel_id, _spread(some)) if len(some) else np.zeros((0, telescope.n_pixels))
+
+    def during(some: np.ndarray, starts: np.ndarray, period: int) -> np.ndarray:
+        own = some[period_at(starts.tolist(), time[some]) == period]
+        return own if len(own) else some
+
+    # Measuring an image takes longer than reading it, so we take one shower in twenty, and more if the sky changes.
+    n_periods = min(n_samples if is_interleaved else 1 + n_samples // 20, most)
+    if not is_interleaved and n_periods < min(n_samples, _LEAST_PERIODS, most):
+        overview = sample(showers)
+        if not _is_steady(overview):
+            n_periods = min(n_samples, _LEAST_PERIODS, most)
+        elif n_periods == 1:
+            return [best_pedestal(telescope, overview, sample(interleaved), float(np.nan_to_num(time[events[0]])))]
     timed = events[np.isfinite(time[events])] if n_periods > 1 else events
-    starts = np.nan_to_num([time[period[0]] for period in np.array_split(timed, n_periods)])
+    starts = np.nan_to_num([time[period[0]] for period in np.array_split(timed, max(n_periods, 1))])
     starts = starts if np.all(np.diff(starts) > 0) else starts[:1]
-
-    def sample(events: np.ndarray, period: int, size: int) -> np.ndarray:
-        own = events[period_at(starts.tolist(), time[events]) == period]
-        return images.sample(telescope.tel_id, _spread(own if len(own) else events, size))
-
-    records = []
-    for period, start in enumerate(starts.tolist()):
-        noise = sample(interleaved, period, SAMPLE_SIZE) if len(interleaved) else np.zeros((0, telescope.n_pixels))
-        records.append(best_pedestal(telescope, sample(showers, period, SAMPLE_SIZE), noise, start))
-    return records
+    return [
+        best_pedestal(telescope, *(sample(during(some, starts, period)) for some in (showers, interleaved)), start)
+        for period, start in enumerate(starts.tolist())
+    ]
 
 
-def _spread(events: np.ndarray, size: int) -> np.ndarray:
+def _is_steady(overview: np.ndarray) -> bool:
+    """Whether the three stretches of `_spread` have one noise, judged by the lower charges, which light spares."""
+    found = []
+    for stretch in np.array_split(overview, 3):
+        charges = stretch.ravel()[:: 1 + 2 * (stretch.size // 30_000)]
+        lower = np.sort(charges[np.isfinite(charges)])
+        lower = lower[: len(lower) // 2].astype(np.float64)
+        found.append((lower.mean(), lower.std()) if len(lower) else (np.nan, np.nan))
+    levels, widths = np.transpose(found)
+    return bool(np.ptp(widths) <= _STEADY * widths.mean() and np.ptp(levels) <= 3 * _STEADY * widths.mean())
+
+
+def _spread(events: np.ndarray) -> np.ndarray:
     """Stretches from the start, the middle and the end, so that a pixel that is dead in all is dead for the period."""
-    if len(events) <= size:
+    if len(events) <= SAMPLE_SIZE:
         return events
-    length = size // 3
+    length = SAMPLE_SIZE // 3
     return events[(np.linspace(0, len(events) - length, 3).astype(int)[:, None] + np.arange(length)).ravel()]

@@ -206,6 +206,6 @@ class TableRun(IndexedRun):
 def _joined(blocks: list[np.ndarray], order: np.ndarray) -> np.ndarray:
     """The rows of all `blocks`, end to end in this order."""
     if len(blocks) == 1:
-        return np.array(blocks[0], order="C").ravel()
+        return np.ascontiguousarray(blocks[0]).ravel()
     images = [image for block in blocks for image in block]
     return np.concatenate([np.zeros(0, dtype=np.float32), *map(images.__getitem__, order.tolist())])
