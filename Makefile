@@ -224,8 +224,9 @@ lint: $(VENV)/.developer
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
 
-score: calibrations
+score: calibrations $(VENV)/.developer
 	$(PY) scripts/score.py $(SCORE)
+	$(PY) scripts/score_north.py $(SCORE_NORTH)
 	$(PY) scripts/score_simulation.py $(SCORE_SIMULATION)
 
 bench: $(VENV)/.developer

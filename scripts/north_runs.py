@@ -1,9 +1,12 @@
 """The reference's simulated CTAO-North runs as DL1 files, which are made once and kept outside the repository."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+import h5py
 
 from modelcli.cache import cache_folder
 
@@ -26,3 +29,13 @@ def north_run(reference: Path, name: str, mono: bool, *options: str) -> Path:
 
 def truth_of(run: Path) -> Path:
     return run.with_name(run.name.removesuffix(".dl1.h5") + ".truth.root")
+
+
+def without_truth(run: Path, folder: Path) -> Path:
+    """A copy that passes for an observation."""
+    if not (target := folder / run.name).exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        with h5py.File(draft := shutil.copy(run, folder / "draft"), "a") as file:
+            del file["simulation"], file["configuration/simulation"]
+        Path(draft).rename(target)
+    return target

@@ -39,14 +39,28 @@ def by_bin(score: dict[str, Any], key: str) -> np.ndarray:
     return np.array([row[key] for row in score["bins"]])
 
 
+def prepare(config: Config) -> None:
+    for stage in (modelcli.gen_templates, modelcli.calib_likelihood, modelcli.calib_goodness):
+        stage(config, options=OPTIONS)
+
+
+@dataclasses.dataclass
 class NorthAnalysis:
     """One config's results. `part` holds options of make_dl1.py that shorten every run."""
 
-    def __init__(self, config: Config, reference: Path, part: tuple[str, ...] = ()) -> None:
-        self.config, self.reference, self.part, self.is_mono = config, reference, part, config.instrument == "lst1"
-        self.theta2 = 0.04 if self.is_mono else 0.01
-        peers = json.loads((reference / "north" / "peers.json").read_text())
-        self.forests: dict[str, Any] = peers["mono" if self.is_mono else "stereo"]
+    config: Config
+    reference: Path
+    is_mono: bool
+    part: tuple[str, ...] = ()
+
+    @property
+    def theta2(self) -> float:
+        return 0.04 if self.is_mono else 0.01
+
+    @property
+    def forests(self) -> dict[str, Any]:
+        peers = json.loads((self.reference / "north" / "peers.json").read_text())
+        return dict(peers["mono" if self.is_mono else "stereo"])
 
     def run(self, name: str, *options: str) -> Path:
         return north_run(self.reference, name, self.is_mono, *self.part, *options)
@@ -139,9 +153,8 @@ def main(names: tuple[str, ...], work: Path | None, out: Path, reference: Path, 
     for name in names or ("ctao-north.yaml", "lst1.yaml"):
         config = load_config(name)
         config = dataclasses.replace(config, work=work or config.work, out=out / Path(name).stem)
-        for stage in (modelcli.gen_templates, modelcli.calib_likelihood, modelcli.calib_goodness):
-            stage(config, options=OPTIONS)
-        analysis = NorthAnalysis(config, reference)
+        prepare(config)
+        analysis = NorthAnalysis(config, reference, config.instrument == "lst1")
         click.echo(f"\n{name}")
         print_table(analysis.score(analysis.run("gamma_test"), analysis.run("proton_test")), analysis.forests)
         for label, value in analysis.conditions().items() if details else ():

@@ -1,6 +1,6 @@
 """Score the responses from `simulate --like` against CORSIKA's test runs, and the flux that they give.
 
-    python scripts/score_simulation.py [hess] [flux] [north --north gamma_test.dl1.h5] [--work DIR]
+    python scripts/score_simulation.py [hess] [flux] [north] [--work DIR]
 
 hess, north: the effective area after all cuts, ours over CORSIKA's, with the same energies, offset and disc of cores.
 flux: gammapy's power law for the reference's wobble runs, with responses simulated for each.
@@ -14,6 +14,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+from north_runs import north_run
 
 import modelana
 from modelcli.config.schema import Config
@@ -26,6 +27,7 @@ REPOSITORY = Path(__file__).resolve().parents[1]
 HESS_RUNS = {"gamma_z20_worn": (0.08, 0.5, 20), "gamma_z46_test": (0.15, 0.5, 1, 20)}
 NORTH_EDGES = (0.03, 0.08, 0.2, 0.5, 30)
 INJECTED = (7.11e-10, 2.6)  # per cm² s TeV at 1 TeV, and the index
+PARTS = {"hess", "flux", "north"}
 STEPS = 5  # within a bin, in which our efficiency is taken as constant
 
 
@@ -95,16 +97,15 @@ def fit_flux(config: Config, runs: list[Path], events: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="default: hess and flux, and north with --north")
-    parser.add_argument("--north", type=Path, help="gamma_test.dl1.h5, from the reference's make_dl1.py")
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
     parser.add_argument("--events", type=int, default=10_000, help="to simulate for each comparison")
     parser.add_argument("--work", type=Path, help="instead of the configs' own")
     parser.add_argument("--out", type=Path, default=REPOSITORY / "out" / "score" / "simulation")
     parser.add_argument("--reference", type=Path, default=REPOSITORY.parent / "shared" / "reference")
     arguments = parser.parse_args()
-    parts = set(arguments.parts) or {"hess", "flux", *["north"] * bool(arguments.north)}
-    if parts - {"hess", "flux", "north"} or ("north" in parts and not arguments.north):
-        parser.error("the parts are hess, flux and north, and north needs --north")
+    parts = set(arguments.parts) or PARTS
+    if parts - PARTS:
+        parser.error("the parts are hess, flux and north")
 
     def configs(folder: str, *names: str) -> dict[str, Config]:
         return {name: modelana.load_config(name, work=arguments.work, out=arguments.out / folder) for name in names}
@@ -115,7 +116,8 @@ def main() -> None:
     if "north" in parts:
         with h5py.File(arguments.reference / "north" / "gamma_test.pe.h5") as file:
             showers = file["thrown_energy"][:]
-        compare_areas(configs("north", "ctao-north"), arguments.north, NORTH_EDGES, arguments.events, showers)
+        run = north_run(arguments.reference, "gamma_test", mono=False)
+        compare_areas(configs("north", "ctao-north"), run, NORTH_EDGES, arguments.events, showers)
     if "flux" in parts:
         runs = sorted((arguments.reference / "wobble").glob("*.root"))
         fit_flux(configs("flux", "std")["std"], runs, arguments.events)

@@ -48,12 +48,19 @@ def calib_likelihood(
 
 
 def calib_goodness(
-    config: ConfigLike, sims: Files = (), options: BatchOptions | None = None, optical_efficiency: float | None = None
+    config: ConfigLike,
+    sims: Files = (),
+    options: BatchOptions | None = None,
+    optical_efficiency: float | None = None,
+    background: Files = (),
 ) -> Path:
-    """Calibrate the goodness of fit. With simulated runs, also its scaling and the classifier."""
+    """Calibrate the goodness of fit. With simulated runs, also its scaling and the classifier.
+
+    The classifier takes its hadrons from `sims`, and from the observations in `background`.
+    """
     from modelcli.pipeline.calibrate import calib_goodness
 
-    return calib_goodness(config, paths(sims), _plain(options), efficiency(optical_efficiency))
+    return calib_goodness(config, paths(sims), _plain(options), efficiency(optical_efficiency), paths(background))
 
 
 def reconstruct(

@@ -4,10 +4,9 @@ import dataclasses
 import shutil
 from pathlib import Path
 
-import h5py
 import numpy as np
 import yaml
-from north_runs import north_run
+from north_runs import north_run, without_truth
 
 from benchmarks import inputs
 from benchmarks.measure import Bench, fastest, program, together
@@ -26,11 +25,7 @@ def _bench_for(bench: Bench, config: str) -> Bench:
 def _observed(bench: Bench, name: str, showers: int) -> Path:
     """With its truth, ctapipe would parametrise the true images too."""
     source = north_run(bench.reference, name, bench.config == "lst1.yaml", "--showers", str(showers))
-    if not (target := bench.scratch / "inputs" / source.name).exists():
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with h5py.File(shutil.copy(source, target), "a") as file:
-            del file["simulation"], file["configuration/simulation"]
-    return target
+    return without_truth(source, bench.scratch / "inputs")
 
 
 def _ours(bench: Bench, run: Path, config: str | None = None) -> float:
