@@ -52,13 +52,13 @@ def _on_la_palma(thousands: tuple[int, int, int]) -> list[Supplement]:
 # One run of each lies where the train runs do, so that the networks can tell another simulator from another pointing.
 SUPPLEMENTS = {
     "std.yaml": [
-        Supplement(20, 180, 24_000, 1.5, 0.05, 30, 500),
-        Supplement(45, 180, 8000, 1.5, 0.12, 40, 700),
-        Supplement(30, 0, 6000, 1.5, 0.07, 30, 550),
+        Supplement(20, 180, 64_000, 1.5, 0.05, 30, 500),
+        Supplement(45, 180, 24_000, 1.5, 0.12, 40, 700),
+        Supplement(30, 0, 12_000, 1.5, 0.07, 30, 550),
     ],
     "paper.yaml": [],
-    "lst1.yaml": _on_la_palma((18, 20, 14)),
-    "ctao-north.yaml": _on_la_palma((9, 10, 7)),
+    "lst1.yaml": _on_la_palma((30, 32, 18)),
+    "ctao-north.yaml": _on_la_palma((16, 22, 10)),
 }
 
 

@@ -12,6 +12,7 @@ LOG_AMPLITUDE_KNOTS = np.log([30.0, 100.0, 300.0, 1500.0, 15000.0])
 IMPACT_KNOTS = np.array([0.4, 1.2, 3.2])  # in radii of the light pool
 FIELD_UNIT = 30.0  # µT
 N_CONDITIONS = 21
+N_OF_EVENT = 16  # the first conditions, which do not need runs at several pointings
 
 
 class Images:

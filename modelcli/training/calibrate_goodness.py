@@ -9,14 +9,14 @@ import numpy as np
 from modelcli.instrument.events import Run
 from modelcli.reco.fitted_showers import ERROR_GROUPS, SHOWER_CUT, SHOWER_QUANTILE, error_predictors, scaled_goodness
 from modelcli.reco.fitter import poisson_tables_of
-from modelcli.reco.goodness import mean_goodness
+from modelcli.reco.goodness import N_OF_EVENT, mean_goodness
 from modelcli.reco.model import Model, Tables, as_tables
-from modelcli.reco.posterior import group_error
+from modelcli.reco.posterior import GROUPS, group_error
 from modelcli.training.calibrate_likelihood import no_progress
 from modelcli.training.dark_pixels import pedestal_table
 from modelcli.training.fitted import Fitted, central, count_used, fit_all, gather
 from modelcli.training.regression import fit_quantile, fit_scaling
-from modelcli.training.samples import read_samples
+from modelcli.training.samples import is_held_out, read_samples
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,13 @@ CLASSIFIER = ("learned_trees", "learned_classifier", "learned_score")  # how its
 def _scaling(gammas: Sequence[Fitted], part: str, quantile: float) -> Tables:
     conditions = gather(gammas, lambda p: p.showers.images.conditions())
     values = gather(gammas, lambda p: mean_goodness(p.showers.images, part))
-    return as_tables(f"learned_{part}", fit_scaling(conditions, values, quantile))
+    scaling = fit_scaling(conditions, values, quantile)
+    # Supplements tell how the pointing matters. On the rest, the full simulation has the last word.
+    full = ~gather(gammas, lambda p: np.full(len(p.used), p.showers.images.is_supplement))
+    if MIN_EVENTS <= full.sum() < len(full):
+        left_over = (values - conditions @ scaling.centre)[full]
+        scaling.centre[:N_OF_EVENT] += fit_quantile(conditions[full, :N_OF_EVENT], left_over, quantile)
+    return as_tables(f"learned_{part}", scaling)
 
 
 def _error_coefficients(gammas: Sequence[Fitted], group: slice, tables: Tables) -> np.ndarray:
@@ -43,6 +49,9 @@ def _error_coefficients(gammas: Sequence[Fitted], group: slice, tables: Tables) 
         miss / gather(gammas, lambda p: group_error(p.showers.covariance, group)) / RADIUS_68[group.stop - group.start]
     )
     known = np.isfinite(pull) & (goodness < SHOWER_CUT + 1)
+    unseen = known & is_held_out(gather(gammas, lambda p: p.shower_id))
+    if unseen.sum() >= MIN_EVENTS and group in GROUPS:
+        known = unseen
     if known.sum() < MIN_EVENTS / 2:  # as for the depth, where a simulation does not record it
         return np.zeros(predictors.shape[1])
     return fit_quantile(predictors[known], np.log(pull[known] + 1e-9), ONE_SIGMA)

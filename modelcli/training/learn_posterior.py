@@ -23,7 +23,7 @@ from modelcli.reco.posterior import (
 from modelcli.reco.set_network import Ensemble, run_ensemble
 from modelcli.training.learn_sets import Batch, Lessons, Schedule, joined, new_ensemble, resumed, train_ensemble
 from modelcli.training.optimise import summing
-from modelcli.training.samples import Sample, fit_samples, well_imaged
+from modelcli.training.samples import Sample, fit_samples, is_held_out, well_imaged
 
 N_MEMBERS = 2
 MIN_AMPLITUDE, MAX_NOMINAL_SHARE = 3.0, 1.0  # as in samples.py: wider than any cuts
@@ -44,7 +44,7 @@ def _evening(log_energy: np.ndarray) -> np.ndarray:
 
 def collect_lessons(model: Model, samples: Iterable[Sample]) -> tuple[Lessons, np.ndarray]:
     """The lessons, and ln of the true energy of each event that is neither a copy nor a supplement; else NaN."""
-    descriptions, parts = [], []
+    descriptions, parts, unseen = [], [], []
     for sample, fits in fit_samples(model, samples):
         with np.errstate(invalid="ignore"):
             showers = take_step(model, fits, sample.is_supplement)
@@ -57,10 +57,11 @@ def collect_lessons(model: Model, samples: Iterable[Sample]) -> tuple[Lessons, n
         miss = (showers.parameters[used] - sample.truth[events])[:, :N_MOVED]
         descriptions.append(description._replace(inputs=description.inputs[rows]))
         flags = np.tile([sample.is_copy, sample.is_supplement], (len(events), 1))
+        unseen.append(is_held_out(sample.shower[events]))
         by_event = (images.count[used], options.turn[used], options.error[used], miss, sample.truth[events, LOG_ENERGY])
         parts.append((options.levers[rows].astype(np.float32), *by_event, flags))
     levers, count, turn, error, miss, log_energy, flags = map(np.concatenate, zip(*parts, strict=True))
-    chance = _evening(log_energy) * np.where(flags[:, 0], COPY_CHANCE, 1)
+    chance = _evening(log_energy) * np.where(flags[:, 0], COPY_CHANCE, 1) * ~np.concatenate(unseen)
     lessons = Lessons(joined(descriptions), count, chance, (levers,), (turn, error, miss))
     return lessons, np.where(flags.any(axis=1), np.nan, log_energy)
 

@@ -15,6 +15,7 @@ from modelcli.reco.model import Model
 from modelcli.templates.bank import SEED_DEPTH
 
 BATCH = 500  # events
+HELD_OUT = 5  # one shower in so many
 N_PROBES, PROBE = 5, 20  # places at which a run is asked what it holds, and events at each
 # The shape cuts of all calibrations, so that a change of the config's makes none stale. For H.E.S.S. I they come near
 # the paper's (4.2): amplitudes in picture thresholds of the loose cleaning, and a share of the camera's radius.
@@ -49,6 +50,11 @@ def shower_keys(batch: EventBatch) -> np.ndarray:
         second = np.where(np.isfinite(depth), depth.view(np.int32), truth.get("true_shower", batch.event_id))
     mixed = (first * 0x2545F4914F6CDD1D + second.astype(np.int64)) * 0x5851F42D4C957F2D
     return (mixed >> 16) & (2**47 - 1)
+
+
+def is_held_out(shower: np.ndarray) -> np.ndarray:
+    """By their keys, the showers that the last network never sees. Only on those are its errors honest."""
+    return shower // 64 % HELD_OUT == 0
 
 
 def _sample(run: Run, batch: EventBatch, hadrons: bool) -> Sample:
