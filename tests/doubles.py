@@ -18,7 +18,7 @@ import numpy as np
 
 FITTED = (
     *("core_x", "core_y", "first_depth", "direction_error", "log_energy_error", "log_likelihood"),
-    *("goodness", "shower_goodness", "background_goodness", "gammaness"),
+    *("goodness", "shower_goodness", "background_goodness", "gammaness", "sharpness"),
 )
 
 

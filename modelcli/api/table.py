@@ -47,6 +47,7 @@ COLUMNS = {
     "background_goodness": ("", "Scaled goodness of fit over the other pixels"),
     "null_goodness": ("", "Goodness of fit of night sky alone"),
     "gammaness": ("", "Share of gamma rays of like brightness that the classifier scores lower"),
+    "sharpness": ("", "Share of gamma rays of like energy and pointing that have a larger direction error"),
     "theta2": ("deg2", "Squared angle to the target, or to the simulated source"),
     "passes_theta2": ("", "Whether the event passes the cut on theta2"),
     "tel_id": ("", "For each image, its telescope"),

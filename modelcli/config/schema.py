@@ -30,10 +30,11 @@ class Cuts:
     min_first_depth: float | None = None  # radiation lengths
     max_first_depth: float | None = None  # radiation lengths
     max_shower_goodness: float | None = None  # of the pixels in and around the shower
-    # The next four take a number, or [energy in TeV, value] pairs: interpolated in ln E, and flat past the ends.
+    # The next five take a number, or [energy in TeV, value] pairs: interpolated in ln E, and flat past the ends.
     max_direction_error: float | Curve | None = None  # deg
     max_log_energy_error: float | Curve | None = None  # of ln E
     min_gammaness: float | Curve | None = None  # the classifier's output, from 0 to 1
+    min_sharpness: float | Curve | None = field(default=None, kw_only=True)  # the direction error's rank, from 0 to 1
     max_theta2: float | Curve | None = None  # deg², to the target
     min_energy: float | None = None  # TeV, reconstructed
     max_energy: float | None = None  # TeV, reconstructed
@@ -53,8 +54,9 @@ class Cuts:
         ):
             for value in _values(name, getattr(self, name)):
                 ranges.require_positive(name, value)
-        for value in _values("min_gammaness", self.min_gammaness):
-            ranges.require_between("min_gammaness", value, 0, 1)
+        for name in ("min_gammaness", "min_sharpness"):
+            for value in _values(name, getattr(self, name)):
+                ranges.require_between(name, value, 0, 1)
 
 
 def _values(name: str, limit: float | Curve | ByType | None) -> list[float | None]:

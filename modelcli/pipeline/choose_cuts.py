@@ -62,7 +62,9 @@ def choose_cuts(
     config, output, goal = load_config(extends), Path(output), goal or Goal()
     _check(goal, output, Path(extends), force)
     loose = dataclasses.replace(config.cuts, min_gammaness=None, max_theta2=None)
-    loose = loose if goal.direction is None else dataclasses.replace(loose, max_direction_error=None)
+    loose = (
+        loose if goal.direction is None else dataclasses.replace(loose, max_direction_error=None, min_sharpness=None)
+    )
     paths = distinct(recos)
     with tempfile.TemporaryDirectory() as folder:
         runs, failures = _select_loosely(loose, paths, Path(folder))
@@ -181,4 +183,5 @@ def _trained_on(runs: Sequence[SelectedRun], work: Path, config: Config) -> list
 
 def _text(extends: str, curves: Curves, header: Header) -> str:
     cuts = [f"  {name}: {flow(curve)}" for name, curve in as_plain(curves).items() if curve is not None]
+    cuts += [] if curves.max_direction_error is None else ["  min_sharpness: null"]
     return _FIRST_LINE + "\n".join([f"# {header.to_json()}", extends_line(extends), "cuts:", *cuts, ""])

@@ -130,12 +130,15 @@ def _event_cuts(cuts: Cuts, columns: Columns) -> Iterator[tuple[str, str, np.nda
         ("first_depth", ">=", cuts.min_first_depth),
         ("first_depth", "<=", cuts.max_first_depth),
         ("direction_error", "<=", cuts.max_direction_error),
+        ("sharpness", ">=", cuts.min_sharpness),
         ("log_energy_error", "<=", cuts.max_log_energy_error),
         ("energy", ">=", cuts.min_energy),
         ("energy", "<=", cuts.max_energy),
     ):
         if limit is None:
             continue
+        if column not in columns:
+            raise InputError(f"has no column {column} to cut on; run `modelana reconstruct --force` on its run")
         bound = at_energy(limit, columns["energy"])
         passes = columns[column] >= bound if sign == ">=" else columns[column] <= bound
         yield f"{column} {sign} {describe(limit)}", column, passes

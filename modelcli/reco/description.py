@@ -124,7 +124,7 @@ def _event(images: Images, fits: Fits) -> Columns:
             np.column_stack([images.field_excess[owner], along**2 - across**2, along * across]),
             np.arange(3) == 2,
         ),
-        ("zenith", images.mean(np.log(images.records["impact_scale"]))[owner], False),
+        ("zenith", images.slant[owner], False),
         ("supplement", np.full(len(events), images.is_supplement), False),
     ]
 

@@ -15,6 +15,7 @@ from modelcli.reco.model import Model, Tables, from_tables
 from modelcli.reco.posterior import GROUPS, N_MOVED, TURNED, Options, group_error, options_for, read_outputs
 from modelcli.reco.refinement import pose, project, solve_step
 from modelcli.reco.set_network import Ensemble, run_ensemble
+from modelcli.reco.sharpness import sharpness_conditions
 
 # Direction, core, ln E and depth: the errors of each group are scaled together.
 ERROR_GROUPS = (*GROUPS, slice(DEPTH, N_SHOWER))
@@ -102,7 +103,19 @@ def gammaness(showers: Showers, tables: Tables) -> np.ndarray:
     if trees is None or scaling is None or not len(showers.parameters):
         return np.full(len(showers.parameters), np.nan)
     scores = gamma_score(showers, trees, from_tables(Ensemble, "learned_classifier", tables))
-    scaled, quantiles = scaling.apply(scores, showers.images.conditions()), tables["learned_score_quantiles"]
+    return _share_below(scaling.apply(scores, showers.images.conditions()), tables["learned_score_quantiles"])
+
+
+def sharpness(showers: Showers, direction_error: np.ndarray, tables: Tables) -> np.ndarray:
+    """The share of gamma rays of like energy and pointing that have a larger error; NaN if that was not learned."""
+    scaling = from_tables(Scaling, "learned_sharpness", tables)
+    if scaling is None:
+        return np.full(len(direction_error), np.nan)
+    conditions = sharpness_conditions(showers.images, showers.parameters[:, LOG_ENERGY])
+    return _share_below(scaling.apply(-np.log(direction_error), conditions), tables["learned_sharpness_quantiles"])
+
+
+def _share_below(scaled: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
     shares = (np.arange(len(quantiles)) + 0.5) / len(quantiles)
     return np.where(
         scaled < quantiles[0],

@@ -12,7 +12,6 @@ LOG_AMPLITUDE_KNOTS = np.log([30.0, 100.0, 300.0, 1500.0, 15000.0])
 IMPACT_KNOTS = np.array([0.4, 1.2, 3.2])  # in radii of the light pool
 FIELD_UNIT = 30.0  # µT
 N_CONDITIONS = 21
-N_OF_EVENT = 16  # the first conditions, which do not need runs at several pointings
 
 
 class Images:
@@ -47,6 +46,11 @@ class Images:
         """For each image, one of its sums over the root of another."""
         return self.sums[name] / np.sqrt(self.sums[variance] + 1)
 
+    @property
+    def slant(self) -> np.ndarray:
+        """For each event, about ln cos(zenith)."""
+        return self.mean(np.log(self.records["impact_scale"]))
+
     def conditions(self) -> np.ndarray:
         """What a gamma ray's goodness depends on, shaped (event, N_CONDITIONS).
 
@@ -59,8 +63,7 @@ class Images:
         )
         shares, sky = self.mean(np.transpose(by_amplitude + by_impact)), self.mean(self.log_noise)
         faint, lone, field = shares[:, :2].sum(axis=1), self.count == 1, self.field_excess
-        size, slant = self.mean(self.type_code), self.mean(np.log(self.records["impact_scale"]))
-        ones = np.ones(len(sky))
+        size, slant, ones = self.mean(self.type_code), self.slant, np.ones(len(sky))
         columns = [ones, shares, self.multiplicity**-0.5 - 0.55, sky, sky * faint, lone, lone * faint, size]
         columns += [size * faint, field, field * faint, slant, self.is_supplement * ones, self.is_supplement * faint]
         return np.column_stack(columns)
@@ -71,7 +74,7 @@ class Scaling(NamedTuple):
 
     centre: np.ndarray
     log_spread: np.ndarray
-    limits: np.ndarray  # (2, N_CONDITIONS): the conditions are held within these
+    limits: np.ndarray  # (2, condition): the conditions are held within these
 
     def apply(self, values: np.ndarray, conditions: np.ndarray) -> np.ndarray:
         """The distance from that quantile, in spreads."""

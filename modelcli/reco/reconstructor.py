@@ -19,6 +19,7 @@ from modelcli.reco.fitted_showers import (
     finish,
     gammaness,
     scaled_goodness,
+    sharpness,
 )
 from modelcli.reco.fitter import Fitter
 from modelcli.reco.goodness import goodness, null_goodness
@@ -89,6 +90,7 @@ class Reconstructor:
             "null_goodness": null_goodness(images),
             "gammaness": gammaness(showers, tables),
         }
+        precise["sharpness"] = sharpness(showers, precise["direction_error"], tables)
         # Rounding can spoil the last step's matrices for an image that is nothing like its model.
         sound = np.isfinite(precise["covariance"]).all(axis=(1, 2)) & np.isfinite(precise["energy"])
         fits.status[images.events[~sound]] = Status.NO_COVARIANCE

@@ -7,36 +7,51 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from modelcli.instrument.events import Run
-from modelcli.reco.fitted_showers import ERROR_GROUPS, SHOWER_CUT, SHOWER_QUANTILE, error_predictors, scaled_goodness
+from modelcli.reco.fit.workspace import LOG_ENERGY
+from modelcli.reco.fitted_showers import (
+    ERROR_GROUPS,
+    SHOWER_CUT,
+    SHOWER_QUANTILE,
+    calibrated_covariance,
+    error_predictors,
+    scaled_goodness,
+)
 from modelcli.reco.fitter import poisson_tables_of
-from modelcli.reco.goodness import N_OF_EVENT, mean_goodness
+from modelcli.reco.goodness import mean_goodness
 from modelcli.reco.model import Model, Tables, as_tables
 from modelcli.reco.posterior import GROUPS, group_error
+from modelcli.reco.sharpness import sharpness_conditions
 from modelcli.training.calibrate_likelihood import no_progress
 from modelcli.training.dark_pixels import pedestal_table
-from modelcli.training.fitted import Fitted, central, count_used, fit_all, gather
-from modelcli.training.regression import fit_quantile, fit_scaling
+from modelcli.training.fitted import MIN_EVENTS, Fitted, central, count_used, fit_all, gather
+from modelcli.training.learn_scalings import learn_ranks, learn_scaling
+from modelcli.training.regression import fit_quantile
 from modelcli.training.samples import is_held_out, read_samples
 
 log = logging.getLogger(__name__)
 
-MIN_EVENTS = 300  # simulated gamma rays past the shape cuts, and for the classifier of hadrons too
 MAX_EVENTS = 80_000  # of either kind
 ONE_SIGMA = 0.683
+USUAL_CUT = 0.3  # the rank at which a cut keeps the same share most exactly
 RADIUS_68 = {1: 1.0, 2: 1.515}  # in σ, by the number of axes
 CLASSIFIER = ("learned_trees", "learned_classifier", "learned_score")  # how its tables' names begin
 
 
-def _scaling(gammas: Sequence[Fitted], part: str, quantile: float) -> Tables:
+def _scaling(gammas: Sequence[Fitted], part: str, quantile: float, before: Tables) -> Tables:
     conditions = gather(gammas, lambda p: p.showers.images.conditions())
     values = gather(gammas, lambda p: mean_goodness(p.showers.images, part))
-    scaling = fit_scaling(conditions, values, quantile)
-    # Supplements tell how the pointing matters. On the rest, the full simulation has the last word.
-    full = ~gather(gammas, lambda p: np.full(len(p.used), p.showers.images.is_supplement))
-    if MIN_EVENTS <= full.sum() < len(full):
-        left_over = (values - conditions @ scaling.centre)[full]
-        scaling.centre[:N_OF_EVENT] += fit_quantile(conditions[full, :N_OF_EVENT], left_over, quantile)
-    return as_tables(f"learned_{part}", scaling)
+    return learn_scaling(f"learned_{part}", gammas, conditions, values, quantile, before)
+
+
+def _sharpness(gammas: Sequence[Fitted], tables: Tables, before: Tables) -> Tables:
+    def errors(part: Fitted) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            goodness = scaled_goodness(part.showers, "shower", tables)
+            return group_error(calibrated_covariance(part.showers, goodness, tables), GROUPS[0])
+
+    gammas = [part for part in central(gammas) if not part.is_copy]
+    conditions = gather(gammas, lambda p: sharpness_conditions(p.showers.images, p.showers.parameters[:, LOG_ENERGY]))
+    return learn_ranks("learned_sharpness", gammas, conditions, -np.log(gather(gammas, errors)), USUAL_CUT, before)
 
 
 def _error_coefficients(gammas: Sequence[Fitted], group: slice, tables: Tables) -> np.ndarray:
@@ -70,6 +85,7 @@ def calibrate_goodness(
 ) -> Tables:
     """The pedestal correction; from simulated runs also the scaling, errors and classifier, or else `shipped`'s.
 
+    A built-in instrument keeps what `shipped` knows of pointings that the runs lack.
     All events of the `background` runs count as hadrons, unless their truth says otherwise.
     """
     progress("simulating pedestals")
@@ -88,9 +104,11 @@ def calibrate_goodness(
             "the scaling that ships for %s is used", count_used(gammas, with_copies=False), MIN_EVENTS, lender,
         )  # fmt: skip
         return tables
-    tables |= _scaling(gammas, "shower", SHOWER_QUANTILE) | _scaling(gammas, "background", 0.5)
+    before = shipped if known else {}
+    tables |= _scaling(gammas, "shower", SHOWER_QUANTILE, before) | _scaling(gammas, "background", 0.5, before)
     if model.learned:  # the paper's errors stay as the fit gives them
         tables["learned_errors"] = np.array([_error_coefficients(gammas, group, tables) for group in ERROR_GROUPS])
+    tables |= _sharpness(gammas, tables, before)
 
     progress("fitting hadrons")
     hadrons = central(fit_all(model, read_samples([*sims, *background], MAX_EVENTS, hadrons=True)))
@@ -99,7 +117,10 @@ def calibrate_goodness(
         from modelcli.training.learn_classifier import learn_classifier
 
         progress("training the classifier")
-        tables = _without_classifier(tables) | learn_classifier(gammas, hadrons, is_observed=bool(background))
+        classifier, scores = learn_classifier(gammas, hadrons, bool(background), before)
+        conditions = gather(gammas, lambda p: p.showers.images.conditions())
+        ranks = learn_ranks("learned_score", gammas, conditions, scores[: len(conditions)], USUAL_CUT, before)
+        tables = _without_classifier(tables) | classifier | ranks
     else:
         outcome = f"gammaness comes from the one that ships for {lender}" if known else "gammaness will be NaN"
         log.warning(

@@ -10,6 +10,8 @@ from modelcli.reco.model import Model
 from modelcli.training.samples import LOOSE_AMPLITUDE, MAX_NOMINAL_SHARE, Sample, fit_samples, well_imaged
 from modelcli.training.variations import with_variations
 
+MIN_EVENTS = 300  # simulated gamma rays past the shape cuts, and for the classifier of hadrons too
+
 
 class Fitted(NamedTuple):
     """The fitted showers of one batch, and which of them a calibration uses."""

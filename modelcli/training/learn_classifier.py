@@ -8,15 +8,15 @@ import numpy as np
 
 from modelcli.reco.classifier import classifier_inputs, score
 from modelcli.reco.fit.workspace import DEPTH
-from modelcli.reco.model import Tables, as_tables
+from modelcli.reco.model import Tables, as_tables, from_tables
 from modelcli.reco.set_network import Ensemble, run_ensemble
 from modelcli.training.boosting import train_trees
 from modelcli.training.fitted import Fitted, count_used, gather
-from modelcli.training.learn_sets import Batch, Lessons, Schedule, joined, new_ensemble, train_ensemble
-from modelcli.training.regression import fit_scaling
+from modelcli.training.learn_sets import Batch, Lessons, Schedule, joined, new_ensemble, resumed, train_ensemble
 
-N_FOLDS, N_QUANTILES = 3, 200
+N_FOLDS = 3
 SCHEDULE = Schedule(passes=12, max_steps=6000, rate=3e-3, decay=0.3, blur=0.3)
+ONWARD = SCHEDULE._replace(passes=2, rate=3e-4)
 # These tell where an image lies or how a run was taken, in which the gamma rays and the hadrons may differ.
 HIDDEN = ("leakage", "noise", "field", "zenith", "timed", "supplement", "error")
 # And these differ between a simulation and a real camera, whatever the particle.
@@ -29,7 +29,7 @@ def _loss(batch: Batch, _: Any, by_event: Any) -> Any:
 
 
 def _network(
-    parts: Sequence[Fitted], is_gamma: np.ndarray, fold: np.ndarray, is_observed: bool
+    parts: Sequence[Fitted], is_gamma: np.ndarray, fold: np.ndarray, is_observed: bool, before: Ensemble | None
 ) -> tuple[Ensemble, np.ndarray] | None:
     """A member for each fold, and each event's score from the member that saw no event of its shower."""
     described = [(p.showers.description, p.used[p.showers.images.owner]) for p in parts]
@@ -43,7 +43,12 @@ def _network(
         hidden += ["gradient", "time_scatter"]
     lessons = Lessons(description, count, np.ones(len(count)), (), (np.where(is_gamma, 1.0, -1.0),))
     left_out = fold == np.arange(N_FOLDS)[:, None]
-    ensemble = train_ensemble(new_ensemble(description, hidden, (1, 1), N_FOLDS), lessons, _loss, SCHEDULE, left_out)
+    if before is not None and hidden == list(HIDDEN):
+        ensemble = train_ensemble(resumed(before, description), lessons, _loss, ONWARD, left_out)
+    else:
+        ensemble = train_ensemble(
+            new_ensemble(description, hidden, (1, 1), N_FOLDS), lessons, _loss, SCHEDULE, left_out
+        )
     scores = np.empty(len(count))
     for k, held in enumerate(left_out):
         member = Ensemble(*ensemble[:3], *(layers[k : k + 1] for layers in ensemble[3:]))
@@ -59,10 +64,13 @@ def held_out_trees(rows: np.ndarray, is_gamma: np.ndarray, monotone: np.ndarray,
     return scores
 
 
-def held_out_scores(
-    gammas: Sequence[Fitted], hadrons: Sequence[Fitted], is_observed: bool
+def learn_classifier(
+    gammas: Sequence[Fitted], hadrons: Sequence[Fitted], is_observed: bool, before: Tables
 ) -> tuple[Tables, np.ndarray]:
-    """The classifier's tables, and for each gamma ray and then each hadron a score that owes nothing to its shower."""
+    """The classifier's tables, and for each gamma ray and then each hadron a score that owes nothing to its shower.
+
+    `is_observed` says that the hadrons come from a real camera. If not, the network goes on from the one `before`.
+    """
 
     def inputs(part: Fitted) -> tuple[np.ndarray, np.ndarray]:
         return classifier_inputs(part.showers.images, part.showers.parameters[:, DEPTH], part.showers.systems)
@@ -72,16 +80,6 @@ def held_out_scores(
     is_gamma, fold = np.arange(len(rows)) < count_used(gammas), gather(parts, lambda p: p.shower_id) % N_FOLDS
     tables = as_tables("learned_trees", train_trees(rows, is_gamma, monotone))
     scores = held_out_trees(rows, is_gamma, monotone, fold)
-    if network := _network(parts, is_gamma, fold, is_observed):
+    if network := _network(parts, is_gamma, fold, is_observed, from_tables(Ensemble, "learned_classifier", before)):
         tables, scores = tables | as_tables("learned_classifier", network[0]), (scores + network[1]) / 2
     return tables, scores
-
-
-def learn_classifier(gammas: Sequence[Fitted], hadrons: Sequence[Fitted], is_observed: bool) -> Tables:
-    """`is_observed` says that the hadrons come from a real camera."""
-    tables, scores = held_out_scores(gammas, hadrons, is_observed)
-    scores, conditions = scores[: count_used(gammas)], gather(gammas, lambda p: p.showers.images.conditions())
-    scaling = fit_scaling(conditions, scores, 0.3)
-    plain = gather(gammas, lambda p: np.full(len(p.used), not (p.is_copy or p.showers.images.is_supplement)))
-    quantiles = np.quantile(scaling.apply(scores, conditions)[plain], (np.arange(N_QUANTILES) + 0.5) / N_QUANTILES)
-    return tables | as_tables("learned_score", scaling) | {"learned_score_quantiles": quantiles}

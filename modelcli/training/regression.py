@@ -4,6 +4,7 @@ import numpy as np
 
 from modelcli.reco.goodness import Scaling
 
+NARROW = 0.15  # of the range that an earlier scaling allows: a condition that varies less cannot be learned anew
 RIDGE = 3.0  # events' worth of pull toward zero on each coefficient but the first, the constant
 
 
@@ -29,3 +30,19 @@ def fit_scaling(conditions: np.ndarray, values: np.ndarray, quantile: float) -> 
     low, high = conditions.min(axis=0), conditions.max(axis=0)
     limits = np.array([low - (high - low) / 2, high + (high - low) / 2])
     return Scaling(fit_quantile(conditions, values, quantile), log_spread, limits)
+
+
+def refit_scaling(conditions: np.ndarray, values: np.ndarray, quantile: float, before: Scaling | None) -> Scaling:
+    """As `fit_scaling`, but a condition that hardly varies here, as the pointing may not, keeps its effect `before`."""
+    if before is None or not np.isfinite(before.limits).all():
+        return fit_scaling(conditions, values, quantile)
+    kept = np.ptp(np.quantile(conditions, [0.01, 0.99], axis=0), axis=0) < NARROW * np.ptp(before.limits, axis=0)
+    found = fit_scaling(conditions[:, ~kept], values, quantile)
+    scaling = Scaling(*(np.array(table, float) for table in before))
+    for mine, new in zip(scaling, found, strict=True):
+        mine[..., ~kept] = new
+    # What the kept conditions add here, the new fit has counted already.
+    for mine in (scaling.centre, scaling.log_spread):
+        added = conditions[:, kept] @ mine[kept]
+        mine[~kept] -= np.linalg.lstsq(conditions[:, ~kept], added, rcond=1e-3)[0]
+    return scaling

@@ -16,6 +16,7 @@ GAMMA_RAY = {
     "background_goodness": 0.0,
     "shower_goodness": 0.0,
     "gammaness": 0.9,
+    "sharpness": 0.9,
     "direction_error": 0.05,
     "log_energy_error": 0.1,
     "tel_amplitude": [100.0, 100.0],
@@ -49,14 +50,22 @@ def images(amplitudes, distances):
         ("energy", 0.5, 0.49),
         ("energy", 20, 20.1),
         ("gammaness", 0.5, 0.49),
+        ("sharpness", 0.3, 0.29),
         ("tel_amplitude", [60, 60], [59.9, 1000]),
         ("tel_nominal_distance", [2, 2], [2.01, 0]),
     ],
 )
 def test_each_cut_includes_its_limit(column, passes, fails):
     cuts = replace(STANDARD, max_direction_error=0.1, max_log_energy_error=0.2, min_gammaness=0.5)
-    cuts = replace(cuts, min_energy=0.5, max_energy=20)
+    cuts = replace(cuts, min_sharpness=0.3, min_energy=0.5, max_energy=20)
     assert select(cuts, {column: passes}, {column: fails}).selected.tolist() == [True, False]
+
+
+def test_a_cut_on_a_column_that_an_older_file_lacks_names_the_cure():
+    columns = {name: np.hstack([value]) for name, value in GAMMA_RAY.items() if name != "sharpness"}
+    assert apply_cuts(STANDARD, columns, np.array([2])).selected.all()
+    with pytest.raises(InputError, match="no column sharpness.*reconstruct --force"):
+        apply_cuts(replace(STANDARD, min_sharpness=0.3), columns, np.array([2]))
 
 
 def test_the_same_images_must_pass_both_shape_cuts():

@@ -42,6 +42,10 @@ def test_the_cut_and_the_errors_mean_what_they_say_on_other_events(model):
     miss = np.abs(np.log(result["energy"] / truth["true_energy"]))
     assert np.mean((miss < result["log_energy_error"])[kept]) == pytest.approx(0.68, abs=0.08)
     assert np.isnan(result["gammaness"]).all()
+    for half in (low, ~low):
+        sharp, error = result["sharpness"][shaped & half] > 0.4, result["direction_error"][shaped & half]
+        assert sharp.mean() == pytest.approx(0.6, abs=0.1)
+        assert np.median(error[sharp]) < np.median(error[~sharp])
 
 
 def test_too_few_gamma_rays_leave_another_instrument_uncalibrated_and_say_so(model, caplog):
@@ -78,7 +82,6 @@ def test_a_classifier_learns_its_hadrons_from_an_observation(model, reference, m
     reconstructor = Reconstructor(dataclasses.replace(model, goodness=tables), header)
     results = [reconstructor.reconstruct(drawn.part_of(events, 600, 1000)) for events in (gammas, protons)]
     kept = [np.mean(result["gammaness"][result["status"] == 0] > 0.3) for result in results]
-    print(kept)
     assert kept[0] == pytest.approx(0.7, abs=0.12)
     assert kept[1] < 0.15
     assert "learned_classifier_first" in tables

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from modelcli.training.regression import fit_quantile, fit_scaling
+from modelcli.training.regression import fit_quantile, fit_scaling, refit_scaling
 
 X = np.random.default_rng(0).uniform(0, 2, 20_000)
 PREDICTORS = np.column_stack([np.ones_like(X), X])
@@ -29,3 +29,15 @@ def test_a_scaled_variable_has_its_quantile_at_zero_and_unit_spread_everywhere()
     for part in (X < 0.5, X > 1.5):
         assert np.mean(scaled[part] < 0) == pytest.approx(0.7, abs=0.02)
         assert scaled[part].std() == pytest.approx(1, abs=0.05)
+
+
+def test_a_scaling_learned_again_at_one_pointing_keeps_the_effect_of_the_pointing():
+    random = np.random.default_rng(3)
+
+    def sample(pointing, offset):
+        conditions = np.column_stack([np.ones(4000), random.uniform(-1, 1, 4000), pointing])
+        return conditions, conditions @ [offset, 2.0, 3.0] + random.normal(0, 0.5, 4000)
+
+    before = fit_scaling(*sample(random.uniform(-1, 1, 4000), offset=0.0), 0.5)
+    after = refit_scaling(*sample(random.normal(0.5, 0.001, 4000), offset=1.0), 0.5, before)
+    np.testing.assert_allclose(after.centre, [1, 2, 3], atol=0.1)
