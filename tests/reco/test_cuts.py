@@ -64,7 +64,7 @@ def test_each_cut_includes_its_limit(column, passes, fails):
 def test_a_cut_on_a_column_that_an_older_file_lacks_names_the_cure():
     columns = {name: np.hstack([value]) for name, value in GAMMA_RAY.items() if name != "sharpness"}
     assert apply_cuts(STANDARD, columns, np.array([2])).selected.all()
-    with pytest.raises(InputError, match="no column sharpness.*reconstruct --force"):
+    with pytest.raises(InputError, match=r"no column sharpness.*reconstruct --force"):
         apply_cuts(replace(STANDARD, min_sharpness=0.3), columns, np.array([2]))
 
 
