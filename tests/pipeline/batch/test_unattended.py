@@ -37,13 +37,18 @@ def assert_no_workers(station):
     wait_until(lambda: not any(is_alive(pid) for pid, *_ in station.entries()), seconds=30)
 
 
+def n_batches(expected):
+    """Of the whole runs, which are read 1,000 events at a time."""
+    return sum(-(-len(run["event_id"]) // 1000) for run in expected.values())
+
+
 @pytest.mark.parametrize("piece", [200_000, 10**9], ids=["event ranges", "whole files"])
 def test_two_jobs_share_the_work_and_change_no_result(station, expected, piece):
     assert station.run("reconstruct", *station.runs, "--jobs", "2", piece=piece, delay=0.02).returncode == 0
     assert_complete(station, expected)
     entries = station.entries()
     assert len({pid for pid, *_ in entries}) == 2
-    assert (len(entries) > 4) == (piece < 10**6)
+    assert (len(entries) > n_batches(expected)) == (piece < 10**6)
     assert sum(int(entry[-1]) for entry in entries) == sum(len(run["event_id"]) for run in expected.values())
 
 
@@ -104,7 +109,7 @@ def test_overlapping_jobs_never_do_a_run_twice(station, expected):
     for process in processes:
         assert finished(process).returncode == 0
         assert set(RECOS) <= set(station.listing())
-    assert sorted(run_id for _, _, run_id, *_ in station.entries()) == ["40001", "40002", "40003", "40004"]
+    assert len({tuple(entry[2:]) for entry in station.entries()}) == len(station.entries()) == n_batches(expected)
     assert_complete(station, expected)
 
 
