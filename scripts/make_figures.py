@@ -1,24 +1,26 @@
-"""Make the README's three pictures: an event display, the θ² plot of examples/, and our resolution against Hillas.
+"""Make the README's three pictures: an event display, the θ² plot of examples/, and our resolution against the forests.
 
-python scripts/make_figures.py --work work --config std.yaml best.yaml
+    python scripts/make_figures.py
+
+Run it after `make score`, which prepares the work folders.
 """
 
 import argparse
-import dataclasses
 import json
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
+from score import Analysis
+from score_north import ROWS, NorthAnalysis, by_bin
 
+from modelcli import load_config
 from modelcli.analysis.distributions import fill_distributions
 from modelcli.analysis.on_off import find_fields, measure_excess
-from modelcli.analysis.performance import measure_resolution
 from modelcli.analysis.selected_run import load_selected
-from modelcli.analysis.statistics import log_centres
-from modelcli.config.load import load_config
 from modelcli.config.schema import Config
 from modelcli.errors import InputError
 from modelcli.io.root.results import open_results
@@ -28,10 +30,11 @@ from modelcli.pipeline.reconstruct import reconstruct
 from modelcli.pipeline.select import select
 from modelcli.presentation.simulation_plots import energy_axis
 from modelcli.presentation.sky_plots import theta2_plot
-from modelcli.presentation.style import panel, series, styled
+from modelcli.presentation.style import GREY, panel, series, styled
 
 REPOSITORY = Path(__file__).resolve().parents[1]
-PEERS = {"forest": "Hillas, random forests", "hillas60": "Hillas, look-up tables"}
+FORESTS = "Random forests"
+Score = dict[str, Any]
 
 
 def outputs(outcomes: list[Outcome]) -> list[Path]:
@@ -59,29 +62,33 @@ def theta2_figure(config: Config, selected: list[Path]) -> Figure:
     return figure
 
 
-def resolution_figure(ours: dict[str, Path], peers: dict) -> Figure:
-    bins = [row["tev"] for row in peers["hillas60"]["bins"]]
-    edges = np.array([bins[0][0], *(high for _, high in bins)])
-    curves = {}
-    for name, path in ours.items():
-        resolution = measure_resolution([load_selected(path)], edges)
-        curves[f"modelana, {name}"] = resolution.r68, resolution.energy_width
-    for name, label in PEERS.items():
-        r68, width = (np.array([row[key] for row in peers[name]["bins"]]) for key in ("r68_deg", "energy_68"))
-        curves[label] = r68, width
-    figure = Figure(figsize=(8.0, 3.3), layout="constrained")
-    angle, energy = figure.subplots(1, 2)
-    for i, (label, (r68, width)) in enumerate(curves.items()):
-        line = "-" if i < len(ours) else "--"
-        angle.plot(log_centres(edges), r68, line, label=label, **series(i))
-        energy.plot(log_centres(edges), 100 * width, line, label=label, **series(i))
-    angle.set(title="Direction", ylabel="68% containment radius (deg)")
-    energy.set(title="Energy", ylabel="Half the central 68% of ΔE/E (%)")
-    for axes in (angle, energy):
-        energy_axis(axes)
-        axes.set(xlim=edges[[0, -1]], ylim=(0, None))
-    energy.legend()
-    figure.suptitle("The same simulated gamma rays, 20° from the zenith", fontsize=10)
+def scores(reference: Path, out: Path) -> dict[str, dict[str, Score]]:
+    """For each instrument, the scorer's result for each config and then for the forests."""
+
+    def config(name: str) -> Config:
+        return load_config(name, out=out / Path(name).stem)
+
+    found = {}
+    for title, name in (("CTAO-North", "ctao-north.yaml"), ("One LST", "lst1.yaml")):
+        north = NorthAnalysis(config(name), reference, is_mono=name == "lst1.yaml")
+        found[title] = {name: north.score(north.run("gamma_test")), FORESTS: north.forests}
+    hess = {name: Analysis(config(name), reference, out, Path(name).stem).score() for name in ("best.yaml", "std.yaml")}
+    return found | {"H.E.S.S. I": hess | {FORESTS: json.loads((reference / "peers.json").read_text())["forest"]}}
+
+
+def resolution_figure(instruments: dict[str, dict[str, Score]]) -> Figure:
+    figure = Figure(figsize=(9.0, 7.0), layout="constrained")
+    panels = figure.subplots(len(ROWS), len(instruments), sharex="col")
+    for column, (title, curves) in zip(panels.T, instruments.items(), strict=True):
+        for axes, (label, key, factor, _) in zip(column, ROWS, strict=True):
+            for i, (name, score) in enumerate(curves.items()):
+                look = {"color": GREY, "marker": "x", "linestyle": "--"} if name == FORESTS else series(i)
+                axes.plot(np.sqrt(by_bin(score, "tev").prod(axis=1)), factor * by_bin(score, key), label=name, **look)
+            axes.set(ylim=(0, None), ylabel=label.replace("m2", "m²"))
+        column[0].set_title(title)
+        column[0].legend()
+        energy_axis(column[-1])
+    figure.suptitle("Simulated gamma rays, 20° from the zenith", fontsize=10)
     return figure
 
 
@@ -92,34 +99,30 @@ def shrink(source: Path, target: Path) -> None:
     print(f"{target}: {target.stat().st_size // 1000} kB")
 
 
-def make_figures(names: list[str], work: Path, reference: Path, out: Path, scratch: Path) -> None:
-    gammas = reference / "runs" / "gamma_z20_test.root"
-    configs = {name: dataclasses.replace(load_config(name), work=work, out=scratch / Path(name).stem) for name in names}
-    selected = {name: outputs(select(c, outputs(reconstruct(c, [gammas]))))[0] for name, c in configs.items()}
-    first = configs[names[0]]
-    wobble = outputs(select(first, outputs(reconstruct(first, sorted((REPOSITORY / "examples").glob("*.root"))))))
+def make_figures(reference: Path, scored: Path, out: Path, scratch: Path) -> None:
+    config, gammas = load_config("std.yaml", out=scratch), reference / "runs" / "gamma_z20_test.root"
+    selected, *wobble = (
+        outputs(select(config, outputs(reconstruct(config, [run]))))[0]
+        for run in (gammas, *sorted((REPOSITORY / "examples").glob("*.root")))
+    )
     out.mkdir(parents=True, exist_ok=True)
-    shrink(display(first, gammas, typical_event(selected[names[0]]), dpi=90), out / "display.png")
+    shrink(display(config, gammas, typical_event(selected), dpi=90), out / "display.png")
     with styled():
-        peers = json.loads((reference / "peers.json").read_text())
-        for name, figure in (
-            ("theta2", theta2_figure(first, wobble)),
-            ("resolution", resolution_figure(selected, peers)),
-        ):
-            figure.savefig(scratch / f"{name}.png", dpi=130)
+        figures = {"theta2": theta2_figure(config, wobble), "resolution": resolution_figure(scores(reference, scored))}
+        for name, figure in figures.items():
+            figure.savefig(scratch / f"{name}.png", dpi=110)
             shrink(scratch / f"{name}.png", out / f"{name}.png")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--work", type=Path, default=Path("work"), help="a prepared work folder")
-    parser.add_argument("--config", nargs="+", default=["std.yaml"], help="each gets a curve; the first, the rest")
     parser.add_argument("--reference", type=Path, default=REPOSITORY.parent / "shared" / "reference")
+    parser.add_argument("--scored", type=Path, default=REPOSITORY / "out" / "score", help="the fits of `make score`")
     parser.add_argument("--out", type=Path, default=REPOSITORY / "docs")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         try:
-            make_figures(arguments.config, arguments.work, arguments.reference, arguments.out, Path(scratch))
+            make_figures(arguments.reference, arguments.scored, arguments.out, Path(scratch))
         except InputError as error:
             raise SystemExit(str(error)) from error
 

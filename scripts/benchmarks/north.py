@@ -2,6 +2,7 @@
 
 import dataclasses
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from north_runs import north_run, without_truth
 from benchmarks import inputs
 from benchmarks.measure import Bench, fastest, program, together
 from benchmarks.speed import per_event
+from modelcli.io.open_run import open_run
 from modelcli.io.root.results import open_results
 
 COPIES = 5
@@ -55,12 +57,39 @@ def _ctapipe(bench: Bench, run: Path, stereo: bool) -> float:
     return per_event(fastest(command, 1), idle, inputs.count_events(run))
 
 
+def _hillas_alone(bench: Bench, run: Path, stereo: bool) -> float:
+    """Seconds for an event in ctapipe's cleaning, parameters and reconstruction, without its reading and writing."""
+    from ctapipe.image import ImageProcessor
+    from ctapipe.io import EventSource
+    from ctapipe.reco import ShowerProcessor
+    from traitlets.config import Config
+
+    config, seconds = Config(yaml.safe_load((bench.reference / "hillas.yaml").read_text())), []
+    with EventSource(run, max_events=500) as source:
+        steps = [step(subarray=source.subarray, config=config) for step in (ImageProcessor, ShowerProcessor)]
+        for event in source:
+            start = time.perf_counter()
+            for step in steps[: 1 + stereo]:
+                step(event)
+            seconds.append(time.perf_counter() - start)
+    return float(np.mean(seconds[len(seconds) // 10 :]))  # the first events load its kernels
+
+
+def _reading(run: Path) -> float:
+    with open_run(run) as opened:
+        start = time.perf_counter()
+        count = sum(len(batch) for batch in opened.batches())
+        return (time.perf_counter() - start) / count
+
+
 def _ratio(bench: Bench, showers: int, stereo: bool, least: float) -> None:
     run = _observed(bench, "gamma_test", bench.scaled(showers))
     theirs, ours = _ctapipe(bench, run, stereo), _ours(bench, run)
     bench.show(f"ctapipe-process, {inputs.count_events(run):,} gamma rays", 1e3 * theirs, "ms/event")
     bench.show("modelana, the same file", 1e3 * ours, "ms/event")
     bench.show("ratio", theirs / ours, "×", least=least)
+    bench.show("ctapipe without its reading and writing", 1e3 * _hillas_alone(bench, run, stereo), "ms/event")
+    bench.show("modelana's reading alone", 1e3 * min(_reading(run), _reading(run)), "ms/event")
 
 
 def stereo(bench: Bench) -> None:

@@ -8,15 +8,13 @@ import pytest
 from astropy.coordinates import SkyCoord
 from PIL import Image
 
+import modelcli
 from modelcli.config.load import load_config
 from modelcli.io.root.results import open_results
 from modelcli.pipeline import display as display_stage
 from modelcli.pipeline.excess import excess
-from modelcli.pipeline.reconstruct import reconstruct
-from modelcli.pipeline.select import select
 from modelcli.presentation import event_display
 from scripts.fit_spectrum import fit_power_law
-from scripts.make_figures import outputs
 from tests.synthetic import modelana, moved
 
 # What was injected into the wobble runs.
@@ -30,7 +28,9 @@ def config(work, tmp_path_factory):
 
 
 def analysed(config, runs):
-    return outputs(select(config, outputs(reconstruct(config, runs))))
+    selected = modelcli.select(config, modelcli.reconstruct(config, runs))
+    assert len(selected.outputs) == len(runs)
+    return selected.outputs
 
 
 @pytest.fixture(scope="module")
