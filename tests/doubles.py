@@ -37,7 +37,9 @@ def compute_slab(instrument, telescope_type, settings, grid, zenith_index):
 def calibrate(model, sims, shipped, progress=None, background=()):
     n_events = sum(len(batch) for sim in [*sims, *background] for batch in sim.batches())
     calibrated = bool(sims) or model.instrument.name == "hess1"
-    return {"calibrated": np.array(int(calibrated)), "learned_scale": np.array([1.0 + n_events]), "table": np.eye(3)}
+    tables = {"calibrated": np.array(int(calibrated)), "learned_scale": np.array([1.0 + n_events]), "table": np.eye(3)}
+    seen = [model.field_excess(batch.pointing_alt, batch.pointing_az) for sim in sims for batch in sim.batches()]
+    return tables | ({"learned_field_excess": np.percentile(np.concatenate(seen), [0, 100])} if seen else {})
 
 
 class Reconstructor:
@@ -74,9 +76,13 @@ class Reconstructor:
         }
 
 
-def _model(instrument, banks, likelihood_settings, fit_settings, likelihood=None, goodness=None, azimuth=None):
+def _model(instrument, banks, likelihood_settings, fit_settings, likelihood=None, goodness=None, azimuth=180.0):
     parts = {"instrument": instrument, "banks": banks, "likelihood": likelihood, "goodness": goodness}
-    return SimpleNamespace(**parts, field_excess=lambda alt, az: np.zeros(len(alt)))
+
+    def field_excess(alt, az):
+        return instrument.field_across(90 - alt, az) - instrument.field_across(90 - alt, azimuth)
+
+    return SimpleNamespace(**parts, field_excess=field_excess)
 
 
 def _as_it_is(tables, *_):
@@ -85,7 +91,7 @@ def _as_it_is(tables, *_):
 
 MODULES = {
     "modelcli.templates.generate": SimpleNamespace(compute_slab=compute_slab),
-    "modelcli.templates.bank": SimpleNamespace(Bank=lambda grid, load_slab: SimpleNamespace(load_slab=load_slab)),
+    "modelcli.templates.bank": SimpleNamespace(Bank=lambda grid, load: SimpleNamespace(grid=grid, load_slab=load)),
     "modelcli.training.calibrate_likelihood": SimpleNamespace(calibrate_likelihood=calibrate),
     "modelcli.training.calibrate_goodness": SimpleNamespace(calibrate_goodness=calibrate),
     "modelcli.reco.model": SimpleNamespace(Model=_model),

@@ -48,7 +48,7 @@ EFFORT = Effort(
 LONE_EFFORT = EFFORT._replace(seed_reach=60.0, max_probes=0, max_rounds=2, hopeless_misfit=5.0)
 # The paper's term takes a shower's fluctuations for evidence, so its minima lie far apart in value.
 PAPER_EFFORT = EFFORT._replace(seed_reach=3000.0, sure_from=ANY_NUMBER, forgiving=False)
-FATAL_MISFIT = 3.5  # for `fit.early_end`
+FATAL_MISFIT = 4.0  # for `fit.early_end`
 
 
 def poisson_tables_of(model: Model) -> PoissonTables:

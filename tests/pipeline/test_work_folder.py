@@ -23,7 +23,7 @@ from tests.harness import CONFIG, PREPARATION, assert_same_events, events, finis
 def copy_run(source, target, **changes):
     """An example run, by plain uproot; `changes` maps a tree's name to a function that edits its columns."""
     with uproot.open(source) as old, uproot.recreate(target) as new:
-        for name in old.keys(cycle=False):
+        for name in old.keys(cycle=False, filter_classname="TTree"):
             tree = old[name]
             counters = {branch.count_branch.name for branch in tree.branches if branch.count_branch is not None}
             columns = {key: tree[key].array() for key in tree.keys() if key not in counters}  # noqa: SIM118
@@ -234,5 +234,7 @@ def test_a_run_in_the_north_is_warned_of_the_geomagnetic_field(station, sim):
 
     assert not caveats(station.runs[0])
     assert "energies are some percent too high" in caveats(north)
-    assert station.call("calib-likelihood", sim).exit_code == station.call("calib-goodness", sim).exit_code == 0
-    assert not caveats(north), "the user's own simulations set the energy scale"
+    turned = copy_run(sim, "turned.root", events=lambda c: c | {"pointing_az": c["pointing_az"] - 180})
+    for sims, is_warned in (([sim], True), ([sim, turned], False)):
+        assert [station.call(stage, *sims).exit_code for stage in PREPARATION[1:]] == [0, 0]
+        assert ("some percent" in caveats(north)) == is_warned

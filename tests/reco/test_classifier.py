@@ -43,14 +43,15 @@ def test_held_out_scores_cannot_remember_a_shower():
 
 
 def moved_by_pixels(batch, camera, steps):
-    """The images, moved along a row of pixels. The charges that leave the camera fill the pixels left empty."""
+    """The images, moved along a row of pixels. Noise fills the pixels left empty."""
     place = camera.fov_lon + 1j * camera.fov_lat
     centre = place[np.abs(place).argmin()]
     step = place[np.argsort(np.abs(place - centre))[1]] - centre
     distance = np.abs(np.subtract.outer(place - steps * step, place))
     source, inside = distance.argmin(axis=1), distance.min(axis=1) < 0.1 * camera.pixel_pitch
-    source[~inside] = np.setdiff1d(np.arange(960), source[inside])
-    return dataclasses.replace(batch, charge=batch.charge.reshape(-1, 960)[:, source].ravel())
+    charge = batch.charge.reshape(-1, 960)[:, source]
+    charge[:, ~inside] = np.random.default_rng(5).normal(size=charge[:, ~inside].shape)
+    return dataclasses.replace(batch, charge=charge.ravel())
 
 
 def test_nothing_tells_the_classifier_where_in_the_cameras_a_shower_lies(work):

@@ -108,10 +108,14 @@ def test_a_pixel_s_correction_follows_its_rate_or_else_its_width():
 
 @pytest.mark.parametrize("name", drawn.MODELS)
 def test_the_corrected_background_goodness_is_the_same_under_any_sky(work, name):
+    """Without the learned skew s: under any sky it adds (s² + s) / 36 to a dark pixel, which the scaling takes out."""
     model, truth, rates = drawn.MODELS[name](work), drawn.showers(100, energy=(0.1, 0.2)), np.array([15.0, 60.0, 400.0])
     if not model.learned:
         table = pedestal_table(model.instrument.types, False, drawn.tables())
         model = dataclasses.replace(model, goodness=as_tables("pedestal", table))
+    else:
+        unskewed = model.likelihood["learned_density_output"] * np.float32([[1], [1], [0], [1]])
+        model = dataclasses.replace(model, likelihood=model.likelihood | {"learned_density_output": unskewed})
     light, rng = (
         drawn.with_noise(drawn.mean_images(model, drawn.hess(), truth), drawn.hess(), 0.2),
         np.random.default_rng(3),

@@ -59,7 +59,10 @@ def test_an_empty_batch_has_the_same_columns(model, run):
 
 @pytest.mark.parametrize("angle", [37.0, 180.0, -90.0])
 def test_turning_the_array_and_the_pointing_turns_the_result_and_nothing_else(model, run, angle):
-    header, batch, result = run
+    """Under a vertical geomagnetic field, as any other would have to turn too."""
+    model = dataclasses.replace(model, instrument=dataclasses.replace(model.instrument, geomagnetic_field=(0.0, 25.0)))
+    header, batch, _ = run
+    result = Reconstructor(model, header).reconstruct(batch)
     cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
     turn = np.array([[cos, sin], [-sin, cos]])  # of (north, west), from north toward east
     telescopes = [

@@ -53,7 +53,7 @@ def test_a_night_goes_through_to_its_report(station, cron):
     os.utime(station.runs[2], (0, 0))
     result = finished(cron("runs"))
     assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
-    assert [run_id for _, _, run_id, *_ in station.entries()] == ["40001", "40004", "40003"]
+    assert [run_id for _, _, run_id, first, _ in station.entries() if first == "1"] == ["40001", "40004", "40003"]
     assert (station.out / "report.html").read_bytes() != first_report
 
 

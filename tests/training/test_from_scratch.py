@@ -40,6 +40,7 @@ def trained(work):
                 patch.setattr(module, name, value)
         tables = likelihood.calibrate_likelihood(model, [first], {})
     assert tables["calibrated"] == 1
+    np.testing.assert_allclose(tables["learned_field_excess"], 0, atol=0.1)  # they all come from the templates' south
     return dataclasses.replace(model, likelihood=tables, goodness={}), list(read_samples([second], len(events)))
 
 
@@ -64,7 +65,6 @@ def test_the_density_and_the_correction_each_make_other_showers_likelier(trained
         for one in (without(model, "density", "correction"), without(model, "correction"), model)
     ]
     by_density, by_correction = -np.nanmean(np.diff(values, axis=0), axis=1)
-    print(by_density, by_correction)
     assert by_density > 3
     assert by_correction > 1
 
@@ -80,7 +80,6 @@ def test_the_least_squares_step_sharpens_the_direction_and_the_energy_scale_is_r
         np.log(np.hypot(*miss[:, :2].T) + 0.02).mean()
         for miss in (before, fitted(without(untrained, "posterior"), samples), after)
     ]
-    print(sharpness, np.median(fitted(model, samples)[:, LOG_ENERGY]))
     assert sharpness[2] < min(sharpness[:2]) - 0.03
     assert np.median(fitted(model, samples)[:, LOG_ENERGY]) == pytest.approx(0, abs=0.04)
 
@@ -94,7 +93,6 @@ def test_the_last_network_knows_how_far_off_other_showers_are(trained):
         errors = [both[0].options.error[:, 0] * factor for factor in (1, np.exp(both[1].log_error[:, 0]))]
         costs.append([2 * np.log(e) + 3 * np.log1p((m / e) ** 2 / 4) for m, e in zip(misses, errors, strict=True)])
     before, after = np.concatenate(costs, axis=1).mean(axis=1)
-    print(before, after)
     assert after < before - 0.05
 
 

@@ -13,7 +13,7 @@ from modelcli.reco.fit.workspace import N_SHOWER, NOW, TRIAL, Workspace
 MAX_STEP = np.array([0.4, 0.4, 100.0, 100.0, 0.7, 2.0])
 MAX_STALLS = 4
 # Interpolation leaves kinks, where the gradient never vanishes but no step gains. A stall there is a minimum only if
-# the step that is left is small: in tolerances, a gain of this is about the size of the errors.
+# the step that is left is small: within the errors, where it would gain N_SHOWER, or within this many tolerances.
 STALL_GAIN = 30.0
 MAX_STRETCH = 3.0
 
@@ -78,7 +78,7 @@ def minimise(
         evaluations, at_trial = evaluations + 1, not gained > 0
         stalls = 0 if gained >= controls.tolerance else stalls + 1
         stalled = stalls >= (MAX_STALLS if remaining > 3 * controls.tolerance else 1)
-        converged = stalled and remaining < STALL_GAIN * controls.tolerance
+        converged = stalled and remaining < max(N_SHOWER, STALL_GAIN * controls.tolerance)
         if gained > 0:
             value -= gained
             copy_row(trial, now)
