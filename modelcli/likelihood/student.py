@@ -156,6 +156,12 @@ def shower_terms(block: np.ndarray, count: int) -> None:
         block[INFORMATION + i] = (on_location + f32(0.5) * q_slope * q_slope) / (f32(1) + f32(3) * tail)
 
 
+@inlined
+def skew_shift(skew: Any) -> Any:
+    """What a skew adds to the mean deviation of a pixel that holds only its pedestal, under any sky."""
+    return skew * (skew + f32(1)) / f32(PIVOT_WIDTHS**2)
+
+
 @hot
 def shower_expectations(block: np.ndarray, count: int, mean: np.ndarray, variance: np.ndarray) -> None:
     """The term's mean and variance under its own density, to second order in 1/ν."""

@@ -8,7 +8,7 @@ import numpy as np
 from modelcli.kernel import f32, fast_exp, fast_log, hot, inlined
 from modelcli.templates.block import DROPPED, INFORMATION, LINEAR, MU, NOISE, QUADRATIC, SCORE, TERM
 
-KEPT_FROM = 4.0  # pedestal widths; about where a cleaning would have kept the pixel
+KEPT_FROM = 6.5  # pedestal widths; about where a cleaning would have kept a pixel that is not beside the image
 LOGISTIC = 1.7  # the logistic function of this times z is the normal distribution's integral to within 0.01
 
 

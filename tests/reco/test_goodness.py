@@ -108,7 +108,7 @@ def test_a_pixel_s_correction_follows_its_rate_or_else_its_width():
 
 @pytest.mark.parametrize("name", drawn.MODELS)
 def test_the_corrected_background_goodness_is_the_same_under_any_sky(work, name):
-    """Without the learned skew s: under any sky it adds (s² + s) / 36 to a dark pixel, which the scaling takes out."""
+    """Without the learned skew, whose `skew_shift` is the same under any sky and is taken out by the scaling."""
     model, truth, rates = drawn.MODELS[name](work), drawn.showers(100, energy=(0.1, 0.2)), np.array([15.0, 60.0, 400.0])
     if not model.learned:
         table = pedestal_table(model.instrument.types, False, drawn.tables())

@@ -1,6 +1,6 @@
-"""calib-likelihood with nothing to start from, in few steps, on half of the example's CORSIKA gamma rays.
+"""calib-likelihood with nothing to start from, in few steps, on 3,000 of the reference's CORSIKA gamma rays.
 
-Each learned part must improve on the other half, whose showers it has not seen.
+Each learned part must improve on 2,000 others, whose showers it has not seen.
 """
 
 import dataclasses
@@ -8,17 +8,20 @@ import dataclasses
 import numpy as np
 import pytest
 
+from modelcli.io.open_run import open_run
 from modelcli.reco.description import Description
 from modelcli.reco.fit.workspace import LOG_ENERGY
 from modelcli.reco.fitted_showers import finish
 from modelcli.reco.set_network import run_ensemble
+from modelcli.templates.block import PIXEL, ROW
 from modelcli.training import calibrate_likelihood as likelihood
 from modelcli.training import learn_pixels, learn_posterior, learn_refinement, learn_sets
+from modelcli.training.rows import ranges_of
 from modelcli.training.samples import fit_samples, read_samples, well_imaged
 from tests import drawn
 
 FEWER = (
-    (likelihood, {"MIN_TO_LEARN": 500, "PIXEL_ROUNDS": 1, "THROUGHPUT_ROUNDS": 2}),
+    (likelihood, {"MIN_TO_LEARN": 2000, "PIXEL_ROUNDS": 1, "THROUGHPUT_ROUNDS": 2}),
     (learn_pixels, {"MAX_STEPS": 150}),
     (learn_refinement, {"MAX_STEPS": 60}),
     (learn_posterior, {"N_MEMBERS": 1, "FROM_SCRATCH": learn_posterior.FROM_SCRATCH._replace(max_steps=100)}),
@@ -26,13 +29,11 @@ FEWER = (
 
 
 @pytest.fixture(scope="module")
-def trained(work):
+def trained(work, reference):
     """The model, and the events that it has not seen."""
-    model, (header, events) = drawn.learned_model(work), drawn.simulated()
-    middle = np.searchsorted(events.truth["true_shower"], np.median(events.truth["true_shower"]))
-    first, second = (
-        drawn.MemoryRun(header, drawn.part_of(events, *ends)) for ends in ((0, middle), (middle, len(events)))
-    )
+    with open_run(reference / "runs" / "gamma_z20_train.root") as run:
+        model, events = drawn.learned_model(work), next(run.batches(5100))
+    first, second = (drawn.MemoryRun(run.header, drawn.part_of(events, *ends)) for ends in ((0, 3000), (3100, 5100)))
     assert not set(first.events.truth["true_shower"]) & set(second.events.truth["true_shower"])
     with pytest.MonkeyPatch.context() as patch:
         for module, values in FEWER:
@@ -58,8 +59,21 @@ def fitted(model, samples):
     return np.concatenate(misses)
 
 
+def only_lit(sample, fits):
+    """With all pixels broken but those that the fits kept."""
+    charge, kept = sample.batch.charge.reshape(-1, 960), np.where(fits.images["event"] >= 0, fits.images["n_kept"], 0)
+    pixel = fits.pixels[ranges_of(fits.images["first_kept"], kept), PIXEL // ROW].astype(int)
+    image, lit = np.repeat(np.arange(len(charge)), kept), np.full_like(charge, np.nan)
+    lit[image, pixel] = charge[image, pixel]
+    return sample._replace(batch=dataclasses.replace(sample.batch, charge=lit.ravel()))
+
+
 def test_the_density_and_the_correction_each_make_other_showers_likelier(trained):
+    """In the pixels that they are learned on: the thousands of dark ones say nothing of a shower."""
     model, samples = trained
+    samples = [
+        only_lit(sample, fits) for sample, fits in fit_samples(model, samples, (0, 1, 2, 3), learn_pixels.FAINTEST)
+    ]
     values = [
         np.concatenate([fits.value for _, fits in fit_samples(one, samples, held=(0, 1, 2, 3))])
         for one in (without(model, "density", "correction"), without(model, "correction"), model)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modelcli.kernel import hot
+from modelcli.reco.fit.geometry import ROUND_WITHIN, offset_to_axis
 from modelcli.reco.fit.objective import Objective, evaluate
 from modelcli.reco.fit.workspace import N_SHOWER, NOW, TRIAL, Workspace
 
@@ -51,6 +52,16 @@ def solve(system: np.ndarray, damping: float, held: np.ndarray, solved: np.ndarr
 
 
 @hot
+def _is_at_a_telescope(work: Workspace, n_images: int) -> bool:
+    """There the image turns about its source, and the derivatives promise gains that do not exist."""
+    for n in range(n_images):
+        dx, dy = offset_to_axis(work.images[n], work.points[NOW])
+        if math.hypot(dx, dy) < ROUND_WITHIN:
+            return True
+    return False
+
+
+@hot
 def minimise(
     work: Workspace, n_images: int, objective: Objective, whole: bool, controls: Controls
 ) -> tuple[float, int, bool]:
@@ -79,6 +90,7 @@ def minimise(
         stalls = 0 if gained >= controls.tolerance else stalls + 1
         stalled = stalls >= (MAX_STALLS if remaining > 3 * controls.tolerance else 1)
         converged = stalled and remaining < max(N_SHOWER, STALL_GAIN * controls.tolerance)
+        converged = converged or (stalls == 2 * MAX_STALLS and _is_at_a_telescope(work, n_images))
         if gained > 0:
             value -= gained
             copy_row(trial, now)

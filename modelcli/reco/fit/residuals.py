@@ -7,7 +7,7 @@ import numpy as np
 
 from modelcli.kernel import f32, hot, inlined
 from modelcli.likelihood.poisson import poisson_expectations
-from modelcli.likelihood.student import shower_expectations
+from modelcli.likelihood.student import shower_expectations, skew_shift
 from modelcli.likelihood.suppression import likely_charge, surprise
 from modelcli.reco.fit.load_images import block_count
 from modelcli.reco.fit.objective import Objective
@@ -25,6 +25,7 @@ from modelcli.templates.block import (
     QUADRATIC,
     ROW,
     SCRATCH,
+    SKEW,
     TERM,
     X,
     Y,
@@ -145,16 +146,20 @@ def expectations(block: np.ndarray, count: int, objective: Objective) -> None:
 
 
 @hot
-def _stand_in_for_dropped(block: np.ndarray, count: int, sums: Any) -> None:
-    """Let each dropped pixel add what a gamma ray's would on average, so that the goodness keeps its centre and scale.
+def _stand_in_for_dropped(block: np.ndarray, count: int, learned: bool, sums: Any) -> None:
+    """Let each dropped pixel add what a gamma ray's would on average, so that the goodness keeps its centre.
 
-    Light that the model lacks is lost with the pixel, so a hadron's goodness is a little too kind.
+    In the shower's core it adds no variance, or the few pixels that were kept would be drowned. Light that the model
+    lacks is lost with the pixel, so a hadron's goodness is a little too kind.
     """
     for i in range(count):
         if block[DROPPED + i] > 0:
             mu, noise = block[MU + i], block[NOISE + i]
-            usual = block[MEAN + i] + _pedestal_share(mu, noise) * block[SHIFT + i]
+            shift = block[SHIFT + i] + (skew_shift(block[SKEW + i]) if learned else f32(0))
+            usual = block[MEAN + i] + _pedestal_share(mu, noise) * shift
             block[TERM + i], block[CHARGE + i] = usual + surprise(block[TERM + i]), likely_charge(mu, noise)
+            if block[IN_CORE + i] > 0:
+                block[WIDENING + i] = f32(-1) / _pedestal_share(mu, noise)
             sums.null += 1.0  # the noise that this charge lacks
 
 
@@ -179,7 +184,7 @@ def sum_residuals(
             pixel, gain = np.uint32(np.int32(block[PIXEL + i])), np.uint32(block[CHARGE + i] > f32(low_gain_from))
             block[SHIFT + i], block[WIDENING + i] = shift[pixel, gain], widening[pixel, gain]
         if image.n_dropped:
-            _stand_in_for_dropped(block, count, sums)
+            _stand_in_for_dropped(block, count, objective.learned, sums)
         _add_goodness(block, count, image.saturation, sums)
         _add_light(block, count, sums)
     sums.amplitude_x -= sums.amplitude * image.camera_x
