@@ -22,7 +22,7 @@ from tests import drawn
 
 FEWER = (
     (likelihood, {"MIN_TO_LEARN": 2000, "PIXEL_ROUNDS": 1, "THROUGHPUT_ROUNDS": 2}),
-    (learn_pixels, {"MAX_STEPS": 150}),
+    (learn_pixels, {"MAX_STEPS": 600}),
     (learn_refinement, {"MAX_STEPS": 60}),
     (learn_posterior, {"N_MEMBERS": 1, "FROM_SCRATCH": learn_posterior.FROM_SCRATCH._replace(max_steps=100)}),
 )
