@@ -6,7 +6,8 @@ work: work/ctao-north
 cuts:
   min_amplitude: 40
   max_nominal_distance: null
-  # Chosen on the simulated train runs of the whole array, to keep 1.1 to 1.6 times the effective area of Hillas
+  # Chosen on the simulated train runs of the whole array, to keep 1 to 1.6 times the effective area of Hillas
   # parameters with random forests. A few telescopes have larger errors: there, let `choose-cuts` loosen the second.
-  min_gammaness: [[0.05, 0.2], [0.12, 0.08]]
-  max_direction_error: [[0.05, 0.076], [0.12, 0.073], [0.3, 0.063], [1.0, 0.046], [5.0, 0.022]]
+  min_gammaness: [[0.04, 0.4], [0.1, 0.15], [0.3, 0.05]]
+  min_sharpness: [[0.04, 0.65], [0.1, 0.35], [0.3, 0.25], [1.0, 0.2]]
+  max_direction_error: null
