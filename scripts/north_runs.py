@@ -20,7 +20,8 @@ def north_run(reference: Path, name: str, mono: bool, *options: str) -> Path:
     stem = ".".join([name, *["mono"] * mono, *(word.strip("-") for word in options)])
     if not (run := folder / f"{stem}.dl1.h5").exists():
         draft = folder / f"draft.{os.getpid()}.dl1.h5"
-        maker = [sys.executable, reference / "north" / "make_dl1.py", reference / "north" / f"{name}.pe.h5", draft]
+        files = reference / "north" / "make_dl1.py", reference / "north" / f"{name}.pe.h5", draft
+        maker = [sys.executable, *map(str, files)]
         subprocess.run([*maker, *["--mono"] * mono, *options], check=True, stdout=subprocess.DEVNULL)
         truth_of(draft).rename(truth_of(run))
         draft.rename(run)

@@ -65,9 +65,19 @@ def lst_work(tmp_path_factory):
 
     MODELANA_TEST_LST names a folder in which to keep both from one session to the next.
     """
-    folder = Path(os.environ.get("MODELANA_TEST_LST") or tmp_path_factory.mktemp("lst")).absolute()
-    path = folder / "near-zenith.yaml"
-    path.write_text("extends: lst1.yaml\nwork: work\ntemplates:\n  zenith: {min: 0, max: 24.7, count: 2}\n")
+    return near_zenith("lst1.yaml", Path(os.environ.get("MODELANA_TEST_LST") or tmp_path_factory.mktemp("lst")))
+
+
+@pytest.fixture(scope="session")
+def north_work(tmp_path_factory):
+    """Likewise for ctao-north.yaml."""
+    return near_zenith("ctao-north.yaml", tmp_path_factory.mktemp("north"))
+
+
+def near_zenith(config, folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder.absolute() / "near-zenith.yaml"
+    path.write_text(f"extends: {config}\nwork: work\ntemplates:\n  zenith: {{min: 0, max: 24.7, count: 2}}\n")
     prepare("--config", path)
     return path
 

@@ -31,7 +31,7 @@ class DeadCharges:
 
         starts = image_starts(self._array, batch.telescope)[:-1]
         group = np.repeat(np.arange(len(batch)) // GROUP, np.diff(batch.first_image))
-        stored, charge = np.require(batch.charge, np.float32, "CWA"), None
+        stored, charge = np.require(batch.charge, np.float32, ["C", "W", "A"]), None
         for place in np.unique(batch.telescope).tolist():
             own, working = np.flatnonzero(batch.telescope == place), self._working[place]
             flagged, repeats = np.zeros(len(own), dtype=bool), np.zeros(len(working), dtype=np.int32)

@@ -10,7 +10,7 @@ import yaml
 from north_runs import north_run, without_truth
 
 from benchmarks import inputs
-from benchmarks.measure import Bench, fastest, program, together
+from benchmarks.measure import Bench, Command, fastest, program, together
 from benchmarks.speed import per_event
 from modelcli.io.open_run import open_run
 from modelcli.io.root.results import open_results
@@ -44,8 +44,8 @@ def _ctapipe(bench: Bench, run: Path, stereo: bool) -> float:
     settings = yaml.safe_load((bench.reference / "hillas.yaml").read_text())
     settings["DataWriter"]["write_dl2"], out = stereo, bench.new_folder("ctapipe")
     (out / "settings.yaml").write_text(yaml.safe_dump(settings))
-    files = ("--input", run, "--output", out / "out.h5", "--provenance-log", out / "provenance.log")
-    command = [
+    files: Command = ("--input", run, "--output", out / "out.h5", "--provenance-log", out / "provenance.log")
+    command: Command = [
         program("ctapipe-process"),
         *files,
         "--config",
@@ -121,7 +121,7 @@ def mono(bench: Bench) -> None:
         seconds = _ours(bench, protons, config)
         bench.show(label, 1 / seconds, "events/s")
         bench.show(f"  cores for {TRIGGER_RATE:,.0f} Hz", TRIGGER_RATE * seconds, "")
-    kept = np.isin(*(_selected(bench, gammas, config) for config in (bench.config, str(early))))
+    kept = np.isin(_selected(bench, gammas, bench.config), _selected(bench, gammas, str(early)))
     bench.show("selected gamma rays that fit.early_end loses", 100 * (1 - kept.mean()), "%", most=0.5)
 
 

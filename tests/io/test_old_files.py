@@ -110,7 +110,8 @@ def test_every_key_of_a_written_config(old, tmp_path):
 def test_responses(old):
     found = read_irf(old / "irf.fits.gz")
     assert found.header.settings["instrument"] == "hess1"
-    assert [str(coverage) for coverage in found.coverages] == ["zenith 20.0 deg, offset 0.50 deg, 0.05 to 50 TeV"]
+    [coverage], top = found.coverages, {"v1": 50, "v2": 20}[old.name]
+    assert str(coverage) == f"zenith 20.0 deg, offset 0.50 deg, 0.05 to {top} TeV"
     assert [[hdu.name for hdu in hdus] for hdus in found.sets] == [["AEFF", "EDISP", "BKG"]]
 
 
@@ -124,7 +125,7 @@ def test_a_data_store(old):
 def test_a_report(old):
     header, [line] = read_record(old / "report.html")
     assert header.kind == "report"
-    assert line.startswith("Significance: 3.9 sigma")
+    assert line.startswith({"v1": "Significance: 3.9 sigma", "v2": "Significance: 4.5 sigma"}[old.name])
 
 
 def test_the_later_stages_take_old_results(old, tmp_path):

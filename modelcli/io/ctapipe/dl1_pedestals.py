@@ -62,7 +62,9 @@ def _measure(
     starts = np.nan_to_num([time[period[0]] for period in np.array_split(timed, max(n_periods, 1))])
     starts = starts if np.all(np.diff(starts) > 0) else starts[:1]
     return [
-        best_pedestal(telescope, *(sample(during(some, starts, period)) for some in (showers, interleaved)), start)
+        best_pedestal(
+            telescope, sample(during(showers, starts, period)), sample(during(interleaved, starts, period)), start
+        )
         for period, start in enumerate(starts.tolist())
     ]
 

@@ -1,0 +1,28 @@
+"""The physics that we claim for La Palma, on the first 300 showers of the test run; `make score` takes them all."""
+
+import importlib
+
+import numpy as np
+import pytest
+
+import modelcli
+from tests.harness import REPOSITORY
+
+
+@pytest.mark.parametrize(
+    ("work_folder", "r68", "energy", "area"), [("north_work", 0.49, 0.54, 1.33), ("lst_work", 0.58, 0.9, 1.0)]
+)
+def test_against_the_forests(request, reference, tmp_path, monkeypatch, work_folder, r68, energy, area):
+    """The limits are means over the energy bins, of our figure over the forests'."""
+    monkeypatch.syspath_prepend(REPOSITORY / "scripts")
+    script = importlib.import_module("score_north")
+    config = modelcli.load_config(request.getfixturevalue(work_folder), out=tmp_path)
+    analysis = script.NorthAnalysis(config, reference, config.instrument == "lst1", ("--showers", "300"))
+    run = analysis.run("gamma_test")
+    ours = analysis.score(run)
+    found = [np.mean(script.by_bin(ours, k) / script.by_bin(analysis.forests, k)) for _, k, *_ in script.ROWS]
+    np.testing.assert_array_less(found[:2], (r68, energy))
+    assert found[2] > area
+    assert abs(analysis.bias(run)) < 0.04
+    coverage = analysis.coverage(run)
+    np.testing.assert_allclose([coverage["below 0.2 TeV"], coverage["above"]], 0.68, atol=0.08)
