@@ -10,6 +10,9 @@ from modelcli.reco.description import basis_pulls, misfits
 from modelcli.reco.goodness import Images, mean_goodness
 from modelcli.reco.refinement import ODD
 
+# Among `classifier_inputs`, those of pixels outside the shower: their goodness, the halo and the stray light.
+OUTSIDE_THE_SHOWER = [1, 8, 9, 10, 11]
+
 
 class Trees(NamedTuple):
     """Complete binary trees: node i goes on to 2i + 1 if its feature is at most its threshold, or else to 2i + 2."""

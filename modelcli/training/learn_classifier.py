@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from modelcli.reco.classifier import classifier_inputs, score
+from modelcli.reco.classifier import OUTSIDE_THE_SHOWER, classifier_inputs, score
 from modelcli.reco.fit.workspace import DEPTH
 from modelcli.reco.model import Tables, as_tables, from_tables
 from modelcli.reco.set_network import Ensemble, run_ensemble
@@ -77,6 +77,8 @@ def learn_classifier(
 
     parts = [*gammas, *hadrons]
     rows, monotone = gather(parts, lambda p: inputs(p)[0]), inputs(gammas[0])[1]
+    if is_observed:  # no simulated pedestal has quite the real one's shape
+        rows[:, OUTSIDE_THE_SHOWER] = 0
     is_gamma, fold = np.arange(len(rows)) < count_used(gammas), gather(parts, lambda p: p.shower_id) % N_FOLDS
     tables = as_tables("learned_trees", train_trees(rows, is_gamma, monotone))
     scores = held_out_trees(rows, is_gamma, monotone, fold)

@@ -7,6 +7,7 @@ import pytest
 
 from modelcli.instrument.sphere import separation
 from modelcli.io.open_run import open_run
+from modelcli.reco.classifier import OUTSIDE_THE_SHOWER
 from modelcli.reco.model import from_tables
 from modelcli.reco.pedestal_correction import PedestalTable
 from modelcli.reco.reconstructor import Reconstructor
@@ -85,3 +86,6 @@ def test_a_classifier_learns_its_hadrons_from_an_observation(model, reference, m
     assert kept[0] == pytest.approx(0.7, abs=0.12)
     assert kept[1] < 0.15
     assert "learned_classifier_first" in tables
+    splits = tables["learned_trees_feature"][np.isfinite(tables["learned_trees_threshold"])]
+    assert len(splits) > 100
+    assert not np.isin(splits, OUTSIDE_THE_SHOWER).any(), "they would tell a simulated pedestal from a real one"
