@@ -1,4 +1,4 @@
-"""Make the README's three pictures: an event display, the θ² plot of examples/, and our resolution against the forests.
+"""Make the manual's pictures: an event display, the θ² plot of examples/, and our resolution against the forests.
 
     python scripts/make_figures.py
 
@@ -86,7 +86,7 @@ def resolution_figure(instruments: dict[str, dict[str, Score]]) -> Figure:
                 axes.plot(np.sqrt(by_bin(score, "tev").prod(axis=1)), factor * by_bin(score, key), label=name, **look)
             axes.set(ylim=(0, None), ylabel=label.replace("m2", "m²"))
         column[0].set_title(title)
-        column[0].legend()
+        column[-1].legend(loc="lower right")
         energy_axis(column[-1])
     figure.suptitle("Simulated gamma rays, 20° from the zenith", fontsize=10)
     return figure
