@@ -209,7 +209,7 @@ endif
 # For developers. score and bench need the reference data in ../shared/reference.
 
 test: $(VENV)/.developer chromium
-	$(PY) -m pytest --numprocesses 2 --dist loadfile $(TESTS)
+	$(PY) -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 # The report's tests drive a browser, which pip cannot install.
 chromium:

@@ -110,9 +110,9 @@ def test_every_key_of_a_written_config(old, tmp_path):
 def test_responses(old):
     found = read_irf(old / "irf.fits.gz")
     assert found.header.settings["instrument"] == "hess1"
-    [coverage], top = found.coverages, {"v1": 50, "v2": 20}[old.name]
+    [coverage], (top, more) = found.coverages, {"v1": (50, ["BKG"]), "v2": (20, [])}[old.name]
     assert str(coverage) == f"zenith 20.0 deg, offset 0.50 deg, 0.05 to {top} TeV"
-    assert [[hdu.name for hdu in hdus] for hdus in found.sets] == [["AEFF", "EDISP", "BKG"]]
+    assert [[hdu.name for hdu in hdus] for hdus in found.sets] == [["AEFF", "EDISP", *more]]
 
 
 def test_a_data_store(old):

@@ -43,6 +43,9 @@ def test_the_cut_and_the_errors_mean_what_they_say_on_other_events(model):
     miss = np.abs(np.log(result["energy"] / truth["true_energy"]))
     assert np.mean((miss < result["log_energy_error"])[kept]) == pytest.approx(0.68, abs=0.08)
     assert np.isnan(result["gammaness"]).all()
+    # The ranks are among the gamma rays past the calibration's own, looser shape cuts.
+    loosely = (result["tel_amplitude"] >= 35) & (result["tel_nominal_distance"] <= 2.15)
+    shaped = np.add.reduceat(loosely * 1, second.first_image[:-1]) >= 2
     for half in (low, ~low):
         sharp, error = result["sharpness"][shaped & half] > 0.4, result["direction_error"][shaped & half]
         assert sharp.mean() == pytest.approx(0.6, abs=0.1)

@@ -12,7 +12,7 @@ CONTROLS = module.Controls(60, 0.2, np.zeros(N_SHOWER, bool))
 START = np.array([0.1, -0.1, 0.2, 0.3, -0.2, 0.1])
 
 
-def minimised(monkeypatch, value, information):
+def minimised(monkeypatch, value, information, at_a_telescope=False):
     """The gradient and the information are those of a parabola about 0, whatever the `value`."""
 
     def evaluate(work, n_images, objective, point, whole, reshape):
@@ -20,6 +20,7 @@ def minimised(monkeypatch, value, information):
         return value(work.points[point])
 
     monkeypatch.setattr(module, "evaluate", evaluate)
+    monkeypatch.setattr(module, "_is_at_a_telescope", lambda *_: at_a_telescope)
     work = SimpleNamespace(points=np.tile(START, (3, 1)), systems=np.zeros((2, 6, 7)), solved=np.zeros((6, 13)))
     _, evaluations, converged = module.minimise.py_func(work, 1, None, True, CONTROLS)
     assert evaluations < 20
@@ -38,6 +39,11 @@ def test_a_stall_far_from_the_minimum_is_no_convergence(monkeypatch, value):
         return value(x) if x @ x > 0.98 * START @ START else np.inf
 
     assert not minimised(monkeypatch, cliff, 1e3)[1]
+
+
+def test_right_at_a_telescope_any_stall_is(monkeypatch):
+    assert minimised(monkeypatch, lambda x: np.abs(x - START).sum(), 1e3, at_a_telescope=True)[1]
+    assert not minimised(monkeypatch, lambda x: np.abs(x - START).sum(), 1e3)[1]
 
 
 def test_a_stall_at_a_kink_within_the_errors_is(monkeypatch):
