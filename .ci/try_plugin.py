@@ -14,7 +14,7 @@ from modelcli.io.open_run import open_run
 NAME = "ModelReconstructor"
 config, reference = sys.argv[1], Path(sys.argv[2])
 
-arguments = [f"--input={reference / 'troubles/base.dl1.h5'}", "--output=dl2.h5", "--max-events=30", "--write-showers"]
+arguments = [f"--input={reference / 'gamma_z20_test.dl1.h5'}", "--output=dl2.h5", "--max-events=30", "--write-showers"]
 arguments += ["--write-images", f"--ShowerProcessor.reconstructor_types={NAME}", f"--{NAME}.analysis={config}"]
 run_tool(ProcessorTool(), arguments, cwd=Path.cwd(), raises=True)
 with TableLoader("dl2.h5") as loader:
