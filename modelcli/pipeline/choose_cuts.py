@@ -62,9 +62,8 @@ def choose_cuts(
     config, output, goal = load_config(extends), Path(output), goal or Goal()
     _check(goal, output, Path(extends), force)
     loose = dataclasses.replace(config.cuts, min_gammaness=None, max_theta2=None)
-    loose = (
-        loose if goal.direction is None else dataclasses.replace(loose, max_direction_error=None, min_sharpness=None)
-    )
+    if goal.direction is not None:
+        loose = dataclasses.replace(loose, max_direction_error=None, min_sharpness=None)
     paths = distinct(recos)
     with tempfile.TemporaryDirectory() as folder:
         runs, failures = _select_loosely(loose, paths, Path(folder))

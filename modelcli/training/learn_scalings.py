@@ -29,6 +29,8 @@ def learn_ranks(
 ) -> Tables:
     """As `learn_scaling`, with the quantiles of the scaled values."""
     tables = learn_scaling(name, gammas, conditions, values, quantile, before)
-    scaled = Scaling(*(tables[f"{name}_{field}"] for field in Scaling._fields)).apply(values, conditions)
+    scaling = from_tables(Scaling, name, tables)
+    assert scaling is not None
+    scaled = scaling.apply(values, conditions)
     plain = gather(gammas, lambda p: np.full(len(p.used), not (p.is_copy or p.showers.images.is_supplement)))
     return tables | {f"{name}_quantiles": np.quantile(scaled[plain], (np.arange(N_QUANTILES) + 0.5) / N_QUANTILES)}

@@ -158,7 +158,7 @@ def _stand_in_for_dropped(block: np.ndarray, count: int, learned: bool, sums: An
             shift = block[SHIFT + i] + (skew_shift(block[SKEW + i]) if learned else f32(0))
             usual = block[MEAN + i] + _pedestal_share(mu, noise) * shift
             block[TERM + i], block[CHARGE + i] = usual + surprise(block[TERM + i]), likely_charge(mu, noise)
-            if block[IN_CORE + i] > 0:
+            if block[IN_CORE + i] > 0:  # this widening cancels the variance in `_add_goodness`
                 block[WIDENING + i] = f32(-1) / _pedestal_share(mu, noise)
             sums.null += 1.0  # the noise that this charge lacks
 
