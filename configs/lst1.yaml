@@ -14,3 +14,5 @@ cuts:
   max_direction_error: null
   max_log_energy_error: 0.45
   max_theta2: 0.04
+science:
+  wobble_offset: 0.4

@@ -6,7 +6,7 @@ The names in `__all__` are the public API, which docs/api.md describes. All else
 import importlib
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use, so that the command line starts quickly. No name may be that of a subpackage, which would
 # take its place once it is imported.
@@ -14,6 +14,7 @@ _HOMES = {
     "InputError": "errors",
     "Status": "status",
     "BatchOptions": "pipeline.batch.stage",
+    "run": "api.chain",
     "load_config": "api.stages",
     "write_config": "api.stages",
     "load_model": "pipeline.work_folder",
@@ -35,6 +36,7 @@ _HOMES = {
     "excess": "api.on_off",
     "irf": "api.responses",
     "export": "api.responses",
+    "flux": "api.fluxes",
     "report": "api.pages",
     "display": "api.event",
 }

@@ -15,9 +15,20 @@ def cache_folder(name: str, preferred: Path | None = None) -> Path:
     for base in _candidates(preferred):
         with contextlib.suppress(OSError):
             (base / name).mkdir(parents=True, exist_ok=True)
-            if os.access(base / name, os.W_OK | os.X_OK):
+            if _is_usable(base / name):
                 return base / name
     raise InputError("no folder is writable for the cache; set XDG_CACHE_HOME to one")
+
+
+def _is_usable(folder: Path) -> bool:
+    """Another user's first run may have left folders and files of its own in it."""
+    if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
+        return False
+    # What is gone meanwhile was a draft of another process.
+    return all(
+        _is_usable(entry) if entry.is_dir() else os.access(entry, os.R_OK) or not entry.exists()
+        for entry in folder.iterdir()
+    )
 
 
 def _candidates(preferred: Path | None) -> Iterator[Path]:

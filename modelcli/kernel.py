@@ -64,7 +64,7 @@ def shared(function: Function) -> Function:
 def compiling(function: Any, what: str) -> Iterator[None]:
     """Around a call of a large kernel. The first process ever to get here says that it compiles `what`; the others
     wait for it and then load its work, along with that of any other kernel in the block."""
-    done = _CACHE / f"{function.__name__}.compiled"
+    done = numba_cache.marker(function.__name__, _CACHE)
     if getattr(function, "signatures", True) or function in _being_compiled or done.exists():
         yield
         return

@@ -50,6 +50,11 @@ def prepare() -> Path:
     return folder
 
 
+def marker(kernel: str, cache: Path) -> Path:
+    """The file that exists once a large kernel of this name is in the cache."""
+    return cache / f"{kernel}.compiled"
+
+
 def is_known(index_file: type) -> bool:
     """Whether numba's class of cache files has the methods that `_save_entry` was written for."""
     methods = {name: getattr(index_file, name, None) for name in _PARAMETERS}

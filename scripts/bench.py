@@ -11,7 +11,7 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import archive, north, pixel, speed
+from benchmarks import archive, north, pixel, speed, sub_runs
 from benchmarks.measure import REPOSITORY, Bench
 
 PARTS = {
@@ -29,6 +29,7 @@ PARTS = {
     "memory": speed.memory,
     "long": archive.long_run,
     "many": archive.many_runs,
+    "sub-runs": sub_runs.sub_runs,
 }
 
 

@@ -48,7 +48,8 @@ def main(work: Path) -> None:
     modelana("irf", out / "gamma.selected.root", "--out", ".")
     shutil.rmtree(out)
     modelana("export", "example.selected.root", "--irf", "irf.fits.gz", "--out", ".")
-    modelana("report", "example.selected.root", "--out", ".")
+    modelana("flux", ".", "--out", ".")
+    modelana("report", "example.selected.root", "--flux", ".", "--out", ".")
     Path("excess.json").write_bytes(modelana("excess", "example.selected.root", "--json"))
 
     for path in Path().rglob("*.*"):

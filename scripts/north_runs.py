@@ -16,7 +16,7 @@ def north_run(reference: Path, name: str, mono: bool, *options: str) -> Path:
 
     MODELANA_NORTH_RUNS names the folder; a whole run takes minutes to make, and up to 700 MB.
     """
-    folder = Path(os.environ.get("MODELANA_NORTH_RUNS") or cache_folder("modelana-north-runs"))
+    folder = _cache()
     stem = ".".join([name, *["mono"] * mono, *(word.strip("-") for word in options)])
     if not (run := folder / f"{stem}.dl1.h5").exists():
         draft = folder / f"draft.{os.getpid()}.dl1.h5"
@@ -40,3 +40,18 @@ def without_truth(run: Path, folder: Path) -> Path:
             del file["simulation"], file["configuration/simulation"]
         Path(draft).rename(target)
     return target
+
+
+def night(reference: Path, *options: str) -> Path:
+    """A folder with the sub-runs of one simulated LST-1 run. `options` are those of the reference's make_night.py."""
+    folder = _cache() / ".".join(["night", *(Path(word).name.strip("-") for word in options)])
+    if not folder.exists():
+        draft = folder.with_name(f"draft.{os.getpid()}")
+        maker = [sys.executable, str(reference / "north" / "make_night.py"), str(draft)]
+        subprocess.run([*maker, *options], check=True, stdout=subprocess.DEVNULL)
+        draft.rename(folder)
+    return folder
+
+
+def _cache() -> Path:
+    return Path(os.environ.get("MODELANA_NORTH_RUNS") or cache_folder("modelana-north-runs"))

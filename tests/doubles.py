@@ -34,7 +34,7 @@ def compute_slab(instrument, telescope_type, settings, grid, zenith_index):
     return np.random.default_rng([zenith_index, settings.photons]).integers(-999, 999, grid.slab_shape, np.int16)
 
 
-def calibrate(model, sims, shipped, progress=None, background=()):
+def calibrate(model, sims, shipped, progress=None, background=(), targets=()):
     n_events = sum(len(batch) for sim in [*sims, *background] for batch in sim.batches())
     calibrated = bool(sims) or model.instrument.name == "hess1"
     tables = {"calibrated": np.array(int(calibrated)), "learned_scale": np.array([1.0 + n_events]), "table": np.eye(3)}

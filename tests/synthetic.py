@@ -97,6 +97,7 @@ def simulation(
     viewcone=0.0,
     energy=(0.05, 50.0),
     shape=None,
+    azimuth=180.0,
     **more,
 ):
     """Showers of E^-1.5. Protons are seen with the same area, and a tenth of them look like gamma rays.
@@ -105,7 +106,7 @@ def simulation(
     """
     rng = np.random.default_rng(run_id)
     sim = dataclasses.replace(
-        Simulation(n_thrown, *energy, -1.5, CORE_RADIUS, viewcone, 90 - zenith, 180.0), **shape or {}
+        Simulation(n_thrown, *energy, -1.5, CORE_RADIUS, viewcone, 90 - zenith, azimuth), **shape or {}
     )
     thrown = power_law(rng, n_thrown, -1.5, *energy)
     impact = np.sqrt(rng.uniform(sim.core_inner**2, sim.core_radius**2, n_thrown))
@@ -120,13 +121,13 @@ def simulation(
     events["true_core_x"] = impact * np.cos(angle) / np.cos(np.radians(zenith))
     events["true_core_y"] = impact * np.sin(angle)
     source_alt, pointing_alt = 90 - zenith, 90 - zenith + offset
-    events["true_az"], events["true_alt"] = moved(180.0, source_alt, radius * np.cos(angle), radius * np.sin(angle))
+    events["true_az"], events["true_alt"] = moved(azimuth, source_alt, radius * np.cos(angle), radius * np.sin(angle))
     events["az"], events["alt"] = moved(events["true_az"], events["true_alt"], *rng.normal(0, PSF, (2, n)))
     events["true_particle"] = np.full(n, particle)
     time = events["time"] = START + np.linspace(0, 10, n)
-    events["pointing_alt"], events["pointing_az"] = np.full(n, pointing_alt), np.full(n, 180.0)
+    events["pointing_alt"], events["pointing_az"] = np.full(n, pointing_alt), np.full(n, azimuth)
     events["ra"], events["dec"] = altaz_to_icrs(SITE, time, events["alt"], events["az"])
-    events["pointing_ra"], events["pointing_dec"] = altaz_to_icrs(SITE, time, pointing_alt, 180.0)
+    events["pointing_ra"], events["pointing_dec"] = altaz_to_icrs(SITE, time, pointing_alt, azimuth)
     return _selected(folder, RunSummary(run_id, SITE, START, START + 10, 10.0, np.nan, np.nan, sim, ()), events, **more)
 
 
@@ -142,7 +143,17 @@ def _showers(rng, energy, goodness):
 
 
 def _selected(
-    folder, run, events, name=None, cuts="std.yaml", calibrated=True, broken=0, nsb=100.0, edit=None, notes=()
+    folder,
+    run,
+    events,
+    name=None,
+    cuts="std.yaml",
+    calibrated=True,
+    broken=0,
+    nsb=100.0,
+    edit=None,
+    notes=(),
+    calibration_id="a",
 ):
     """Write a reco file, and take it through the real `select`. `edit` may change the columns first."""
     n = len(events["time"])
@@ -157,7 +168,7 @@ def _selected(
     path = folder / f"{name or run.run_id}.reco.root"
     with write_results(path, Header("reco", notes=notes), dataclasses.replace(run, telescopes=telescopes)) as writer:
         writer.append(events)
-        writer.extra = {"instrument": "hess1", "calibrated": calibrated}
+        writer.extra = {"instrument": "hess1", "calibrated": calibrated, "calibration_id": calibration_id}
     (outcome,) = select(config_for(folder, cuts), [path])
     assert outcome.output, outcome.error
     return outcome.output

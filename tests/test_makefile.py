@@ -7,7 +7,6 @@ from pathlib import Path
 
 import modelana
 from modelcli.io.root.container import read_header
-from scripts import plan_make
 from tests.harness import REPOSITORY, finished
 
 
@@ -50,6 +49,8 @@ def test_make_redoes_only_what_changed_and_reports_only_the_present_runs(station
 
 
 def test_make_stops_at_a_faulty_config_or_an_empty_folder(station):
+    assert "Tom's runs: cannot be read (No such file" in make(station).stderr
+    Path("Tom's runs").mkdir()
     assert "is not a folder with" in make(station).stderr
     Path("runs").rename("Tom's runs")
     Path("typo.yaml").write_text("cuts: {min_amplitud: 200}\n")
@@ -62,10 +63,8 @@ def test_an_unknown_instrument_is_simulated_calibrated_and_exported_in_place_of_
     out = Path("my out")
     (out / "tiny" / "dl3").mkdir(parents=True)
     (out / "tiny" / "dl3" / "obs_40001.fits.gz").touch()
-    for left in (out / "run40001.reco.root", out / "tiny" / "run40001.selected.root"):
+    for left in (out / "run40001.reco.root", out / "tiny" / "run40001.selected.root", out / ".example"):
         left.touch()
-        (left.parent / ".example").touch()
-        (left.parent / ".outputs").write_text(f"{left.absolute()}\0")
     (out / "notes.txt").touch()
 
     Path("Tom's runs").mkdir()
@@ -82,17 +81,14 @@ def test_an_unknown_instrument_is_simulated_calibrated_and_exported_in_place_of_
     assert [Path(source.path).name for source in learned_from] == ["training1.sim.root", "mine.root"]
     assert "simulator: modelana" in result.stdout
     assert list((out / "all" / "dl3").glob("*40002*"))
-    config = modelana.load_config(station.folder / "tiny.yaml", instrument=described)
-    assert plan_make.training(config, ["Tom's runs/mine.root"]) == []
+    settings = {"config": "tiny.yaml", "instrument": described.absolute(), "work": station.work}
+    assert not any("calibrat" in line for line in modelana.run("Tom's runs", **settings, dry_run=True).plan)
 
 
-def test_the_runs_choose_the_config(station):
-    lst = modelana.simulate(modelana.load_config(instrument="lst1"), 1, energy_min=0.5, energy_max=1)
-    config = modelana.load_config()
-    assert plan_make.choose_config(config, ["missing.root", station.runs[0]], "", "") == ["CONFIG=std.yaml"]
-    assert plan_make.choose_config(config, [str(lst)], "", "") == ["CONFIG=lst1.yaml"]
-    assert plan_make.responses([str(lst), *station.runs[:1]]) == ["like40001", station.runs[0]]
-
-    Path("runs").rename("Tom's runs")
-    result = make(station, "templates", "MODELANA=echo", leave_out=["CONFIG"])
-    assert "gen-templates --config std.yaml" in result.stdout
+def test_the_variables_reach_the_command_and_the_example_gets_the_papers_cuts(station):
+    variables = ("TARGET=05:34:31.9 -22:00:52", "TARGET_NAME=Tom's $$star", "SIMS=my sims", "MODELANA=printf '<%s>'")
+    printed = make(station, "templates", *variables, leave_out=["CONFIG"]).stdout
+    assert "<--cuts><usual><--target><05:34:31.9><-22:00:52><--target-name><Tom's $star><--sims><my sims>" in printed
+    assert "--config" not in printed
+    printed = make(station, "templates", "MODELANA=echo", leave_out=["CONFIG", "RUNS"]).stdout
+    assert "--cuts std.yaml --cuts faint.yaml --cuts loose.yaml --cuts best.yaml --sims examples/simulation" in printed

@@ -118,6 +118,15 @@ def test_a_temporary_folder_that_others_can_write_is_not_used(tmp_path, monkeypa
     assert not folder.is_relative_to(shared)
 
 
+def test_a_folder_with_another_users_subfolder_is_passed_over(tmp_path, monkeypatch):
+    foreign = tmp_path / "shared" / "key" / "fit_1234"
+    foreign.mkdir(parents=True)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "own"))
+    assert cache_folder("key", tmp_path / "shared") == foreign.parent
+    monkeypatch.setattr(os, "access", lambda path, mode: path != foreign)  # root may write anywhere
+    assert cache_folder("key", tmp_path / "shared") == tmp_path / "own" / "modelana" / "key"
+
+
 def test_without_a_home_matplotlib_shares_the_cache_and_says_nothing(tmp_path):
     code = "import modelcli.presentation.style, matplotlib; print(matplotlib.get_cachedir())"
     environment = {"HOME": str(tmp_path / "absent"), "TMPDIR": str(tmp_path), "PYTHONPATH": str(REPOSITORY)}

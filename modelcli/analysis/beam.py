@@ -7,10 +7,8 @@ import numpy as np
 from modelcli.analysis.statistics import centres
 from modelcli.instrument.events import Simulation
 from modelcli.instrument.sphere import separation
-from modelcli.instrument.throws import core_area
+from modelcli.instrument.throws import THIN_RING, core_area
 from modelcli.io.root.results import Columns
-
-_THIN_RING = 0.05  # deg: a ring of directions that is narrower counts as a circle
 
 
 def solid_angle(radius: np.ndarray | float) -> np.ndarray:
@@ -60,7 +58,7 @@ class Beam:
     def ring_shares(self, edges: np.ndarray) -> np.ndarray:
         """The share of the showers that come from each ring about the pointing; `edges` are in degrees."""
         inner, outer = self.sim.viewcone_inner, self.sim.viewcone
-        if outer - inner < _THIN_RING:
+        if outer - inner < THIN_RING:
             return np.diff(_share_within((inner + outer) / 2, self.offset, edges))
         fine = np.linspace(edges[:-1], edges[1:], 401)
         radius = centres(fine)

@@ -12,7 +12,7 @@ from modelcli.instrument.sphere import separation
 
 GOODNESS_EDGES = np.linspace(-3, 12, 46)
 DEPTH_EDGES = np.linspace(-3, 8, 23)
-_THETA2_REACHES = (6, 4, 3, 2, 1)  # times the cut: the plot takes the first for which reflected regions fit
+_THETA2_REACHES = (6, 4, 3, 2, 1)  # times the cut: the plot takes the first for which every run has regions
 _CANDIDATE_COLUMNS = ["ra", "dec", "selected", "hadron_like", "shower_goodness", "first_depth"]
 
 
@@ -46,7 +46,6 @@ class Distributions:
     """`goodness` is after the shape cuts, `depth` after the cut against hadrons too; outer bins hold the overflow."""
 
     theta2: OnOffHistogram
-    theta2_runs: int  # observations far enough from the target for regions as wide as the plot
     goodness: OnOffHistogram
     depth: OnOffHistogram
 
@@ -56,18 +55,16 @@ def fill_distributions(sky: Field, excess: Excess, settings: ScienceSettings) ->
     cut = sky.runs[0].theta2_cut
     counted = [row.pointing for row in excess.runs if row.counts and row.pointing]
     for reach in _THETA2_REACHES:
-        if any(len(off_regions(sky, pointing, (reach * cut) ** 0.5, settings)) for pointing in counted):
+        if all(len(off_regions(sky, pointing, (reach * cut) ** 0.5, settings)) for pointing in counted):
             break
     theta2 = OnOffHistogram(np.linspace(0, reach * cut, 25))
     goodness, depth = OnOffHistogram(GOODNESS_EDGES), OnOffHistogram(DEPTH_EDGES)
     on = on_region(sky.target, cut**0.5)
-    theta2_runs = 0
     for row in excess.runs:
         if row.counts is None or row.pointing is None:
             continue
         off = off_regions(sky, row.pointing, on.radius, settings)
         wide = off_regions(sky, row.pointing, theta2.edges[-1] ** 0.5, settings)
-        theta2_runs += bool(len(wide))
         for batch in row.run.observed(row.pointing, "candidates", _CANDIDATE_COLUMNS):
             ra, dec, selected = batch["ra"], batch["dec"], batch["selected"]
             if len(wide):
@@ -80,4 +77,4 @@ def fill_distributions(sky: Field, excess: Excess, settings: ScienceSettings) ->
                 values = clipped(batch[name], counts.edges)
                 counts.fill(values[is_on & rows], values[is_off & rows], row.counts.alpha)
                 counts.field += np.histogram(values[in_field & rows], counts.edges)[0]
-    return Distributions(theta2, theta2_runs, goodness, depth)
+    return Distributions(theta2, goodness, depth)

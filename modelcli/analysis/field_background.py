@@ -7,11 +7,12 @@ import numpy as np
 
 from modelcli.analysis.beam import solid_angle
 from modelcli.analysis.regions import is_clear
-from modelcli.analysis.selected_run import Pointing, SelectedRun, duration
+from modelcli.analysis.selected_run import Pointing, SelectedRun
 from modelcli.analysis.sparse_bins import groups_of
 from modelcli.analysis.statistics import centres
 from modelcli.config.science import Exclusion
 from modelcli.config.settings import Span
+from modelcli.instrument.intervals import duration
 from modelcli.instrument.sphere import from_plane, separation
 
 MIN_EVENTS = 100

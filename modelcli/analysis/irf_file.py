@@ -1,4 +1,4 @@
-"""`irf.fits.gz`: for each simulated zenith angle or observation a set of GADF response tables, told apart by EXTVER."""
+"""`irf.fits.gz`: for each simulated pointing or observation a set of GADF response tables, told apart by EXTVER."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,11 +10,10 @@ import numpy as np
 from astropy.io import fits
 
 from modelcli import __version__
-from modelcli.analysis.coverage import Coverage, nearest
+from modelcli.analysis.coverage import Coverage
 from modelcli.analysis.field_background import FieldBackground
-from modelcli.analysis.selected_run import Pointing, SelectedRun
+from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.statistics import log_centres
-from modelcli.errors import InputError
 from modelcli.io.gadf.fits_file import fits_text, open_fits
 from modelcli.io.header import Header
 
@@ -22,6 +21,8 @@ if TYPE_CHECKING:
     from modelcli.analysis.responses import GammaResponse
     from modelcli.analysis.sensitivity import ProtonResponse
 
+# Our own columns of AEFF: the area's statistical error, and the showers that have an event in each bin.
+AREA_ERROR, SHOWERS = "EFFAREA_ERR", "N_SHOWERS"
 UNSTATED = "not stated"  # a simulator
 _RAD_MAX_ENERGIES = (1e-4, 1e4)  # TeV
 _RAD_MAX_BINS = 320  # gammapy takes each bin's value as it stands, so the steps must be small
@@ -30,7 +31,7 @@ _COVERAGE_CARDS = {"ZEN": "deg, simulated zenith angle", "OFF": "deg, simulated 
 
 @dataclass(frozen=True, eq=False)
 class ResponseSet:
-    """The response HDUs for one zenith angle or one observation, and the file that they are from."""
+    """The response HDUs for one pointing or one observation, and the file that they are from."""
 
     path: Path
     header: Header
@@ -45,6 +46,18 @@ class ResponseSet:
     def like_obs_id(self) -> int | None:
         """The observation that they were simulated for, if any."""
         return self.coverage.obs_id
+
+    @property
+    def observations(self) -> list[int]:
+        """That one, and those under like conditions that share its showers."""
+        if self.like_obs_id is None:
+            return []
+        return [self.like_obs_id, *self.header.settings.get("shared", {}).get(str(self.like_obs_id), [])]
+
+    @property
+    def safe_energies(self) -> tuple[float, float] | None:
+        cards = self.hdus[0].header
+        return (cards["LO_THRES"], cards["HI_THRES"]) if "LO_THRES" in cards else None
 
     @property
     def simulator(self) -> str:
@@ -63,17 +76,6 @@ class IrfFile:
     @property
     def responses(self) -> list[ResponseSet]:
         return [ResponseSet(self.path, self.header, *pair) for pair in zip(self.coverages, self.sets, strict=True)]
-
-
-def responses_for(sets: Sequence[ResponseSet], pointing: Pointing) -> ResponseSet:
-    """Those simulated for this observation; else those nearest in zenith angle, and of two, those made for no other."""
-    own = [each for each in sets if each.like_obs_id == pointing.obs_id]
-    if len({each.path for each in own}) > 1:
-        raise InputError(
-            f"{own[-1].path}: has responses for observation {pointing.obs_id}, as {own[0].path} has; give one of them"
-        )
-    candidates = own or sorted(sets, key=lambda each: each.like_obs_id is not None)
-    return candidates[nearest([each.coverage for each in candidates], pointing.zenith)]
 
 
 def simulation_cards(runs: Sequence[SelectedRun]) -> dict[str, Any]:
@@ -100,7 +102,8 @@ def background_hdu(background: FieldBackground, run: SelectedRun, calibrated: bo
 def instrument_cards(run: SelectedRun, calibrated: bool) -> dict[str, Any]:
     name = fits_text(run.instrument)
     calibration = "calibrated" if calibrated else "uncalibrated"
-    return {"ORIGIN": "modelana", "TELESCOP": name, "INSTRUME": name, "CALIBRAT": calibration}
+    cards = {"ORIGIN": "modelana", "TELESCOP": name, "INSTRUME": name, "CALIBRAT": calibration}
+    return cards | ({"CALIB_ID": run.calibration_id} if run.calibration_id else {})
 
 
 def rad_max_table(run: SelectedRun) -> np.ndarray:
@@ -124,7 +127,7 @@ def response_hdus(
 
     energy, offset, point_like = gamma.energy_edges * u.TeV, gamma.offset_edges * u.deg, rad_max is not None
     hdus = [
-        gadf.create_aeff2d_hdu(gamma.area, energy, offset, "AEFF", point_like),
+        _with_errors(gadf.create_aeff2d_hdu(gamma.area, energy, offset, "AEFF", point_like), gamma),
         gadf.create_energy_dispersion_hdu(gamma.dispersion, energy, MIGRATION_EDGES, offset, point_like),
     ]
     if safe := gamma.safe_energies():
@@ -153,21 +156,42 @@ def response_hdus(
             _COVERAGE_CARDS.items(), (covered.zenith, covered.offset, covered.energy), strict=True
         ):
             hdu.header.update({f"{name}_MIN": (span[0], comment), f"{name}_MAX": (span[1], comment)})
+        for name, value, comment in (
+            ("AZ_SIM", covered.azimuth, "deg, simulated azimuth"),
+            ("B_ACROSS", covered.field, "uT, geomagnetic field across the axis"),
+        ):
+            hdu.header.update({name: (value, comment)} if np.isfinite(value) else {})
     return hdus
+
+
+def _with_errors(area: Any, gamma: "GammaResponse") -> Any:
+    like = area.columns["EFFAREA"]
+    columns = [
+        fits.Column(name, like.format, unit, dim=like.dim, array=values.T[None])
+        for name, unit, values in ((AREA_ERROR, "m2", gamma.area_error.value), (SHOWERS, None, gamma.showers))
+    ]
+    return fits.BinTableHDU.from_columns(area.columns + fits.ColDefs(columns), area.header)
 
 
 def _coverage(cards: Any) -> Coverage:
     zenith, offset, energy = ((cards[f"{name}_MIN"], cards[f"{name}_MAX"]) for name in _COVERAGE_CARDS)
-    return Coverage(zenith, offset, energy, cards.get("LIKE_OBS"))
+    return Coverage(
+        zenith, offset, energy, cards.get("LIKE_OBS"), cards.get("AZ_SIM", np.nan), cards.get("B_ACROSS", np.nan)
+    )
+
+
+def by_version(hdus: Sequence[Any]) -> list[list[Any]]:
+    """Copies of the response HDUs, set by set."""
+    sets: dict[int, list[Any]] = {}
+    for hdu in hdus:
+        # A fixed RAD_MAX goes on as the keyword alone: only then does gammapy take circles and points alike.
+        is_fixed_cut = hdu.name == "RAD_MAX" and np.ptp(hdu.data["RAD_MAX"]) == 0
+        if hdu.header.get("HDUCLAS1") == "RESPONSE" and not is_fixed_cut:
+            sets.setdefault(hdu.ver, []).append(hdu.copy())
+    return list(sets.values())
 
 
 def read_irf(path: Path) -> IrfFile:
-    sets: dict[int, list[Any]] = {}
     with open_fits(path, "irf") as (header, hdus):
-        for hdu in hdus:
-            # A fixed RAD_MAX goes on as the keyword alone: only then does gammapy take circles and points alike.
-            is_fixed_cut = hdu.name == "RAD_MAX" and np.ptp(hdu.data["RAD_MAX"]) == 0
-            if hdu.header.get("HDUCLAS1") == "RESPONSE" and not is_fixed_cut:
-                sets.setdefault(hdu.ver, []).append(hdu.copy())
-    coverages = [_coverage(first.header) for first, *_ in sets.values()]
-    return IrfFile(path, header, coverages, list(sets.values()))
+        sets = by_version(hdus)
+    return IrfFile(path, header, [_coverage(first.header) for first, *_ in sets], sets)

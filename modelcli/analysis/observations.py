@@ -1,18 +1,28 @@
-"""One observation from the selected files that each hold a part of it. An event given twice counts once."""
+"""One observation from the selected files that each hold a part of it.
+
+An event given twice counts once, and time in which the telescope was off its place does not count.
+"""
 
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-from modelcli.analysis.selected_run import MAX_WANDER, Intervals, Pointing, SelectedRun, UnreadableRun, duration
+from modelcli.analysis.regions import Position
+from modelcli.analysis.selected_run import Pointing, SelectedRun, UnreadableRun
+from modelcli.analysis.tracking import MAX_WANDER, offsets_from, times_on, usual_place
+from modelcli.instrument.intervals import Intervals, duration, intersection, is_within, union
 from modelcli.instrument.sphere import mean_direction, separation
 from modelcli.io.root.results import Columns, take
 
 MAX_PAUSE = 3600.0  # s: files further apart are different observations that happen to share an id
+_ANOTHER_WOBBLE = 0.5  # deg: a drive that settles strays by less
 _KEY_COLUMNS = ("event_id", "time")
+
+Note = tuple[Path, str]
 
 
 @dataclass(eq=False)
@@ -23,39 +33,109 @@ class _Part:
     pointing: Pointing
     repeated: np.ndarray = field(default_factory=lambda: np.zeros(0, complex))  # keys that another part supplies
     fresh: float = 1.0  # the share of its triggers that are not repeated
+    on_place: Intervals | None = None  # when the pointing was where it should be; None for all of the time
+    share: float = 1.0  # of the file's triggers, those that are of this observation and of that time
 
 
-def join_observations(runs: Sequence[SelectedRun]) -> tuple[list[SelectedRun], list[str]]:
-    """The runs, with the files of each observation made one; and a warning for each file that repeats events."""
-    groups = _group([_Part(run, pointing) for run in runs if not run.is_simulation for pointing in run.pointings])
-    in_parts = {part.run for group in groups if len(group) > 1 for part in group}
-    joined = {run: [] if run in in_parts else [run] for run in runs}
-    notes = []
+def join_observations(runs: Sequence[SelectedRun]) -> tuple[list[SelectedRun], list[Note]]:
+    """The runs, with the files of each observation made one; and a warning for each file that loses events."""
+    notes: list[Note] = []
+    parts = [_part(run, pointing) for run in runs if not run.is_simulation for pointing in run.pointings]
+    groups = [group for session in _sessions(parts) for group in _by_place(session, notes)]
+    alone = {group[0] for group in groups if len(group) == 1 and group[0].on_place is None}
+    changed = {part.run for part in parts if part not in alone}
+    joined = {run: [] if run in changed else [run] for run in runs}
     for group in groups:
-        if group[0].run in in_parts:
+        if group[0].run in changed:
             notes += _find_repeats(group)
             kept = [part for part in group if part.fresh > 0]
             joined[kept[0].run].append(_join(kept))
     return [run for some in joined.values() for run in some], notes
 
 
-def _group(parts: Iterable[_Part]) -> list[list[_Part]]:
-    """Parts belong together if they share an id, point at one place, and follow one another in time."""
+def split_observations(run: SelectedRun) -> list[SelectedRun]:
+    """A run for each observation of a file that holds several."""
+    return [_join([_part(run, pointing)]) for pointing in run.pointings]
+
+
+def _part(run: SelectedRun, pointing: Pointing) -> _Part:
+    """A file of several observations counts its cuts for them all, so there the counts are shared out by live time."""
+    is_shared = len(run.pointings) > 1 and run.live_time > 0
+    return _Part(run, pointing, share=pointing.live_time / run.live_time if is_shared else 1.0)
+
+
+def _sessions(parts: Iterable[_Part]) -> list[list[_Part]]:
+    """The parts that share an id and follow one another in time. One without times goes with the last."""
     by_id: dict[int, list[list[_Part]]] = {}
-    for part in sorted(parts, key=lambda part: np.nan_to_num(part.pointing.time_start)):
+    stops: dict[int, float] = {}
+    for part in sorted(parts, key=lambda part: np.nan_to_num(part.pointing.time_start, nan=np.inf)):
         own = part.pointing
-        groups = by_id.setdefault(own.obs_id, [])
-        for group in groups:
-            first, stop = group[0].pointing, max(other.pointing.time_stop for other in group)
-            if own.time_start - stop <= MAX_PAUSE and separation(first.ra, first.dec, own.ra, own.dec) <= MAX_WANDER:
-                group.append(part)
-                break
-        else:
-            groups.append([part])
-    return [group for groups in by_id.values() for group in groups]
+        if own.obs_id not in by_id or own.time_start - stops[own.obs_id] > MAX_PAUSE:
+            by_id.setdefault(own.obs_id, []).append([])
+        by_id[own.obs_id][-1].append(part)
+        stops[own.obs_id] = float(np.fmax(stops.get(own.obs_id, np.nan), own.time_stop))
+    return [session for sessions in by_id.values() for session in sessions]
 
 
-def _find_repeats(group: Sequence[_Part]) -> list[str]:
+def _by_place(session: list[_Part], notes: list[Note]) -> list[list[_Part]]:
+    """The parts that point at the session's usual place, and those of any other that is an observation of its own."""
+    pointed = [part for part in session if part.pointing.stretches]
+    if not pointed:
+        return [[part] for part in session]
+    place = usual_place([stretch for part in pointed for stretch in part.pointing.stretches])
+    trimmed = {part: _on_place(part, place) for part in pointed}
+    members = [part for part in pointed if trimmed[part] is not None]
+    elsewhere = [part for part in pointed if trimmed[part] is None and _is_another_wobble(part, place)]
+    if _good_time(elsewhere) < _good_time(members) / 2:
+        elsewhere = []
+    kept = [part for part in trimmed.values() if part is not None]
+    if not kept or _good_time(kept) < _good_time([part for part in pointed if part not in elsewhere]) / 3:
+        return [pointed, *([part] for part in session if part not in pointed)]  # it tracks no point of the sky
+
+    for part in session:
+        if part not in trimmed:
+            notes.append((part.run.path, "has no pointing, and is left out of its observation"))
+        elif part not in elsewhere and trimmed[part] is not part:
+            lost = _good_time([part]) - _good_time([trimmed[part]] if trimmed[part] else [])  # type: ignore[list-item]
+            furthest = offsets_from(place, part.pointing.stretches).max()
+            cause = f"points up to {furthest:.2f} deg off the rest of its observation"
+            notes.append((part.run.path, f"{cause}, so {lost:.3g} s are taken out of the good time"))
+    return [kept, *(_by_place(elsewhere, notes) if elsewhere else [])]
+
+
+def _good_time(parts: Sequence[_Part]) -> float:
+    return float(np.nansum([duration(part.pointing.good_times) for part in parts]))
+
+
+def _is_another_wobble(part: _Part, place: Position) -> bool:
+    own = part.pointing
+    return own.wander <= MAX_WANDER and bool(separation(*place, own.ra, own.dec) > _ANOTHER_WOBBLE)
+
+
+def _on_place(part: _Part, place: Position) -> _Part | None:
+    """The part itself if it always points at `place`; else as much of it as does, or None."""
+    whole = part.pointing
+    on_place = times_on(place, whole.stretches)
+    if on_place == ((-np.inf, np.inf),):
+        return part
+    good_times = tuple((start, stop) for start, stop in intersection(whole.good_times, on_place) if stop > start)
+    if not good_times:
+        return None
+    share = duration(good_times) / duration(whole.good_times)
+    pointing = dataclasses.replace(
+        whole,
+        ra=place[0],
+        dec=place[1],
+        wander=min(whole.wander, MAX_WANDER),
+        time_start=good_times[0][0],
+        time_stop=good_times[-1][1],
+        live_time=share * whole.live_time,
+        intervals=good_times,
+    )
+    return _Part(part.run, pointing, on_place=good_times, share=share * part.share)
+
+
+def _find_repeats(group: Sequence[_Part]) -> list[Note]:
     """Mark in each part the triggers that a longer one holds too, whether or not they pass the cuts there."""
     notes = []
     longest_first = sorted(group, key=lambda part: -part.pointing.live_time)
@@ -67,10 +147,8 @@ def _find_repeats(group: Sequence[_Part]) -> list[str]:
         is_repeated = np.any([np.isin(keys, _trigger_keys(other)) for other in others], axis=0)
         if is_repeated.any():
             part.repeated, part.fresh = keys[is_repeated], 1 - float(is_repeated.mean())
-            notes.append(
-                f"{part.run.path}: {is_repeated.sum()} of its {len(keys)} events of observation "
-                f"{part.pointing.obs_id} are given twice, as in {others[0].run.path}, and count once"
-            )
+            counts = f"{is_repeated.sum()} of its {len(keys)} events"
+            notes.append((part.run.path, f"{counts} are given twice, as another file has them too, and count once"))
     return notes
 
 
@@ -100,11 +178,9 @@ def _keys(batch: Columns) -> np.ndarray:
 def _join(parts: Sequence[_Part]) -> SelectedRun:
     """`parts` are in order of time."""
     runs = [part.run for part in parts]
-    # A file of several observations counts its cuts for them all, so there the counts are shared out by live time.
-    shares = [
-        part.fresh * (part.pointing.live_time / part.run.live_time if len(part.run.pointings) > 1 else 1.0)
-        for part in parts
-    ]
+    longest = max(parts, key=lambda part: np.nan_to_num(part.pointing.live_time)).run
+    aimed = next((run for run in (longest, *runs) if run.target), longest)
+    shares = [part.fresh * part.share for part in parts]
     flows = [dict(run.cut_flow) for run in runs]
     counts = {name: np.nan_to_num(shares) @ [flow.get(name, 0) for flow in flows] for name in max(flows, key=len)}
     pointing = _join_pointings([part.pointing for part in parts])
@@ -115,13 +191,15 @@ def _join(parts: Sequence[_Part]) -> SelectedRun:
         time_start=pointing.time_start,
         time_stop=pointing.time_stop,
         live_time=pointing.live_time,
-        target=next((run.target for run in runs if run.target), None),
+        target=aimed.target,
+        target_name=aimed.target_name,
         calibrated=all(run.calibrated for run in runs),
         notes=tuple(dict.fromkeys(note for run in runs for note in run.notes)),
         cut_flow=tuple((name, round(float(count))) for name, count in counts.items()),
         tel_ids=tuple(sorted({tel_id for run in runs for tel_id in run.tel_ids})),
         broken=max(run.broken for run in runs),
         night_sky=float(np.mean(night_sky)) if night_sky else np.nan,
+        noise_ratio=longest.noise_ratio,
         pointings=(pointing,),
         batches=partial(_batches, parts),
         columns={
@@ -130,50 +208,53 @@ def _join(parts: Sequence[_Part]) -> SelectedRun:
             if all(tree in run.columns for run in runs)
         },
         telescopes=tuple(telescope for run in runs for telescope in run.telescopes),
+        file_notes={path: notes for run in runs for path, notes in run.file_notes.items()},
         more_paths=tuple(run.path for run in runs[1:]),
     )
 
 
 def _join_pointings(pointings: Sequence[Pointing]) -> Pointing:
     """Time that several cover counts once, with the dead time of the first."""
-    good_times: Intervals = ()
+    good_times: list[tuple[float, float]] = []
     live_time = 0.0
     for each in pointings:
-        before, good_times = duration(good_times), _union((*good_times, *each.good_times))
+        # They come in order of time, so only the last intervals can overlap this one's.
+        recent: list[tuple[float, float]] = []
+        while good_times and good_times[-1][1] >= each.good_times[0][0]:
+            recent.append(good_times.pop())
+        extended = union((*recent, *each.good_times))
+        good_times += extended
         if duration(each.good_times) > 0:
-            live_time += each.live_time * (duration(good_times) - before) / duration(each.good_times)
+            live_time += each.live_time * (duration(extended) - duration(tuple(recent))) / duration(each.good_times)
     ra, dec, alt, az = np.transpose([(each.ra, each.dec, each.alt, each.az) for each in pointings])
-    mean_ra, mean_dec = mean_direction(ra, dec)
-    mean_az, mean_alt = mean_direction(az, alt)
-    wander = np.maximum(separation(mean_ra, mean_dec, ra, dec), [each.wander for each in pointings])
+    weights = np.nan_to_num([each.live_time for each in pointings]) + 1e-9
+    mean_ra, mean_dec = mean_direction(ra, dec, weights)
+    mean_az, mean_alt = mean_direction(az, alt, weights)
+    apart = separation(mean_ra, mean_dec, ra, dec)
+    # Files that each lie within `MAX_WANDER` of one place may lie further from their mean, and yet are tracking.
+    strays = np.quantile(apart, 0.95, weights=weights, method="inverted_cdf")
+    wander = max(strays, *(each.wander for each in pointings))
     return Pointing(
         obs_id=pointings[0].obs_id,
         ra=float(mean_ra),
         dec=float(mean_dec),
         alt=float(mean_alt),
         az=float(mean_az),
-        wander=float(wander.max()),
+        wander=float(wander),
         time_start=pointings[0].time_start,
         time_stop=max(each.time_stop for each in pointings),
         live_time=live_time,
-        intervals=good_times,
+        intervals=tuple(good_times),
     )
-
-
-def _union(intervals: Intervals) -> Intervals:
-    joined: list[tuple[float, float]] = []
-    for start, stop in sorted(intervals):
-        if joined and start <= joined[-1][1]:
-            joined[-1] = joined[-1][0], max(joined[-1][1], stop)
-        else:
-            joined.append((start, stop))
-    return tuple(joined)
 
 
 def _batches(parts: Sequence[_Part], tree: str, columns: Sequence[str]) -> Iterator[Columns]:
     for part in parts:
         keys = _KEY_COLUMNS if len(part.repeated) else ()
-        for batch in part.run.observed(part.pointing, tree, [*columns, *keys]):
+        # Format 1 has no times of its candidates.
+        on_place = part.on_place if "time" in part.run.columns.get(tree, ()) else None
+        for batch in part.run.observed(part.pointing, tree, [*columns, *keys, *(["time"] if on_place else [])]):
             fresh = take(batch, ~np.isin(_keys(batch), part.repeated)) if keys else batch
+            fresh = take(fresh, is_within(on_place, fresh["time"])) if on_place else fresh
             # Every part gives the same columns, whatever else it had to read.
             yield {name: values for name, values in fresh.items() if name in columns or name == "n_images"}

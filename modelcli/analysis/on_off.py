@@ -7,8 +7,9 @@ import numpy as np
 
 from modelcli.analysis.centroid import EDGES, Centroid, count_near, find_centroid
 from modelcli.analysis.regions import Position, Regions, is_clear, on_region, reflected_regions
-from modelcli.analysis.selected_run import MAX_WANDER, Pointing, SelectedRun
+from modelcli.analysis.selected_run import Pointing, SelectedRun
 from modelcli.analysis.statistics import OnOff, stack
+from modelcli.analysis.tracking import MAX_WANDER
 from modelcli.config.science import Exclusion, ScienceSettings
 from modelcli.instrument.sphere import separation
 from modelcli.io.root.results import Columns
@@ -51,6 +52,13 @@ class Excess:
     total: OnOff | None = None
     centroid: Centroid | None = None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        """The target's, if a list of sources gave it one."""
+        named = [row.run for row in self.runs if row.run.target and row.run.target_name]
+        is_it = self.target and named and separation(*self.target, *named[0].target) < _SAME_TARGET  # type: ignore[misc]
+        return named[0].target_name if is_it else ""
 
 
 def find_fields(runs: Sequence[SelectedRun], settings: ScienceSettings, target: Position | None = None) -> list[Field]:

@@ -9,6 +9,7 @@ from modelcli.analysis.beam import Beam
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.statistics import clipped, quantile
 from modelcli.config.settings import Span
+from modelcli.instrument.gaussian import ONE_SIGMA
 from modelcli.instrument.sphere import to_plane
 
 ENERGY_BINS = Span(0.01, 1000.0, 21)  # TeV
@@ -18,7 +19,7 @@ MIN_EVENTS = 10
 DISCRIMINANTS = {"shower_goodness": (np.linspace(-5, 15, 401), True), "gammaness": (np.linspace(0, 1, 501), False)}
 _EDGES = {"theta": np.linspace(0, 1, 1001), "energy": np.linspace(-1, 2, 1501), "depth": np.linspace(-8, 8, 801)}
 _WEIGHT_INDEX = -2.62  # the Crab's, and near enough that of cosmic rays
-_ONE_SIGMA = (0.1587, 0.5, 0.8413)
+_QUANTILES = (ONE_SIGMA[0], 0.5, ONE_SIGMA[1])
 _COLUMNS = ["alt", "az", "energy", "first_depth", "direction_error", "log_energy_error"]
 
 
@@ -72,7 +73,7 @@ def measure_resolution(runs: Sequence[SelectedRun], energy_edges: np.ndarray) ->
 
 def median_and_width(counts: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each row of a histogram."""
-    low, middle, high = (quantile(counts, edges, share, MIN_EVENTS) for share in _ONE_SIGMA)
+    low, middle, high = (quantile(counts, edges, share, MIN_EVENTS) for share in _QUANTILES)
     return middle, (high - low) / 2
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from modelcli.analysis.rates import trigger_rates
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.telescopes import TelescopeState, trigger_shares
+from modelcli.instrument.gaussian import MAD_TO_SIGMA
+from modelcli.instrument.noisy_pixels import is_unusual_noise
 
 MAX_BROKEN = 0.10  # twice what the paper calls usual (4.11)
 MAX_FAILED = 0.75
@@ -41,6 +43,8 @@ def judge_runs(runs: Sequence[SelectedRun]) -> list[RunQuality]:
     with np.errstate(divide="ignore", invalid="ignore"):
         # The trigger rate falls about as cos(zenith), which is no fault of the run.
         log_rate, log_sky = np.log(rate / np.cos(np.radians(zenith))), np.log(night_sky)
+        # Few files state their night sky, but it makes most of every pedestal's variance.
+        log_sky = log_sky if np.isfinite(log_sky).all() else 2 * np.log([run.noise for run in runs])
     tests = {
         "rate": ("trigger rate", _sides(log_rate, np.maximum(np.log(_RATE_FACTOR), _SPREADS / n_events**0.5))),
         "failed": ("share of failed fits", _sides(failed, np.maximum(0.1, _SPREADS * 0.5 / n_events**0.5)).clip(0)),
@@ -51,6 +55,10 @@ def judge_runs(runs: Sequence[SelectedRun]) -> list[RunQuality]:
         for name, (label, sides) in tests.items():
             if sides[i]:
                 row.oddities[name] = f"{label} {'above' if sides[i] > 0 else 'below'} the other runs'"
+        if is_unusual_noise(row.run.noise_ratio):
+            row.oddities["night_sky"] = (
+                f"pedestals {row.run.noise_ratio:.1f} times as wide as the instrument's usual ones"
+            )
         if row.broken > MAX_BROKEN:
             row.oddities["broken"] = f"over {MAX_BROKEN:.0%} of a camera dead"
         if row.failed > MAX_FAILED:
@@ -59,6 +67,8 @@ def judge_runs(runs: Sequence[SelectedRun]) -> list[RunQuality]:
             row.oddities["steadiness"] = unsteady
         if not row.run.n_events:
             row.oddities["rate"] = "no events"
+        elif row.run.live_time == 0:
+            row.oddities["live_time"] = "no live time"
     _mark_absences(rows, n_events)
     return rows
 
@@ -121,5 +131,5 @@ def _sides(values: np.ndarray, least: np.ndarray | float) -> np.ndarray:
     if known.sum() < MIN_RUNS:
         return np.zeros(len(values))
     away = values - np.median(values[known])
-    spread = 1.4826 * np.median(np.abs(away[known]))
+    spread = MAD_TO_SIGMA * np.median(np.abs(away[known]))
     return np.where(known & (np.abs(away) > np.maximum(least, _SPREADS * spread)), np.sign(away), 0.0)

@@ -7,8 +7,9 @@ import numpy as np
 
 from modelcli.analysis.on_off import Excess, Field, off_regions, on_and_off
 from modelcli.analysis.regions import on_region
-from modelcli.analysis.selected_run import Pointing, SelectedRun, duration
+from modelcli.analysis.selected_run import Pointing, SelectedRun
 from modelcli.config.science import ScienceSettings
+from modelcli.instrument.intervals import duration
 from modelcli.io.root.results import Columns
 
 _RATE_POINTS, _LIGHT_CURVE_POINTS = 80, 16  # about as many as a plot can show; every observation gets at least one

@@ -8,9 +8,10 @@ import numpy as np
 
 from modelcli.analysis.on_off import Field, off_regions
 from modelcli.analysis.regions import is_clear
-from modelcli.analysis.selected_run import MAX_WANDER, Pointing
+from modelcli.analysis.selected_run import Pointing
 from modelcli.analysis.skymap import SkyMap, circle_kernel, map_edges, summed, template_map
 from modelcli.analysis.statistics import centres, li_ma
+from modelcli.analysis.tracking import MAX_WANDER
 from modelcli.config.science import ScienceSettings
 from modelcli.instrument.sphere import from_plane, separation, to_plane
 

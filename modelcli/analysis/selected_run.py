@@ -8,24 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from modelcli.config.schema import Cuts, as_plain
+from modelcli.analysis.tracking import Stretch, steady_stretches
+from modelcli.config.schema import BUILT_IN_INSTRUMENTS, Cuts, as_plain
 from modelcli.errors import InputError
 from modelcli.instrument.array import Site
+from modelcli.instrument.assemble import load_instrument
+from modelcli.instrument.description import field_across
 from modelcli.instrument.events import Simulation
+from modelcli.instrument.intervals import Intervals, duration, intersection
 from modelcli.instrument.sphere import from_plane, mean_direction, separation, to_plane
 from modelcli.io.header import Header
 from modelcli.io.root.results import Columns, open_results, take
 from modelcli.io.summary import TelescopeSummary
 from modelcli.reco.cuts import at_energy
 
-MAX_WANDER = 0.1  # deg: a pointing that strays further on the sky is not tracking
 _BATCH = 50_000
-
-Intervals = tuple[tuple[float, float], ...]  # (start, stop) in Unix seconds, in order
-
-
-def duration(intervals: Intervals) -> float:
-    return float(sum(stop - start for start, stop in intervals))
+_MOMENTS = 400  # of an observation, evenly in time, that give its typical pointing
 
 
 class UnreadableRun(InputError):
@@ -50,6 +48,7 @@ class Pointing:
     time_stop: float
     live_time: float
     intervals: Intervals = ()  # as `RunHeader.good_times`
+    stretches: tuple[Stretch, ...] = field(default=(), compare=False)  # of one file of an observation
 
     @property
     def good_times(self) -> Intervals:
@@ -87,10 +86,21 @@ class SelectedRun:
     more_paths: tuple[Path, ...] = ()  # the observation's later files
     telescopes: tuple[TelescopeSummary, ...] = ()  # those of each file, one file after the other
     origin: Mapping[str, str] = field(default_factory=dict)  # `cuts_config`, `fit_config` and `calibration`, if known
+    target_name: str = ""
+    calibration_id: str = ""  # the same for all files that were fitted with one calibration; empty before format 3
+    geomagnetic_field: tuple[float, float] | None = None  # µT toward north and up; None if not known
+    file_notes: Mapping[Path, tuple[str, ...]] = field(default_factory=dict)  # `notes`, by the file that has them
+    noise_ratio: float = np.nan  # the pedestal width over the instrument's usual one
 
     @property
     def paths(self) -> tuple[Path, ...]:
         return self.path, *self.more_paths
+
+    @property
+    def noise(self) -> float:
+        """The pedestal width in p.e., as a mean over the cameras and the files; NaN if none worked."""
+        widths = [telescope.sigma_p for telescope in self.telescopes if np.isfinite(telescope.sigma_p)]
+        return float(np.mean(widths)) if widths else np.nan
 
     @property
     def like_obs_id(self) -> int | None:
@@ -101,6 +111,10 @@ class SelectedRun:
     def is_simulation(self) -> bool:
         """Showers with truth that are laid out as a run on a target count as an observation."""
         return self.simulation is not None or (bool(self.particles) and self.target is None)
+
+    def field_across(self, zenith: float, azimuth: float) -> float:
+        """µT of geomagnetic field across a direction (deg); NaN if the field is not known."""
+        return float(field_across(self.geomagnetic_field, zenith, azimuth)) if self.geomagnetic_field else np.nan
 
     def theta2_limit(self, energy: np.ndarray) -> np.ndarray:
         """The θ² cut (deg²) at each reconstructed energy (TeV)."""
@@ -161,14 +175,30 @@ def load_selected(path: Path) -> SelectedRun:
         tel_ids=tuple(telescope.tel_id for telescope in run.telescopes),
         broken=max((telescope.broken_pixels / telescope.n_pixels for telescope in run.telescopes), default=np.nan),
         night_sky=float(np.mean(night_sky)) if night_sky else np.nan,
-        pointings=summarise_track(track, run.time_start, run.time_stop, run.live_time, run.good_times),
+        pointings=summarise_track(
+            track, run.time_start, run.time_stop, run.live_time, run.good_times, run.simulation is None
+        ),
         batches=partial(_read_batches, path),
         columns=columns,
         telescopes=run.telescopes,
         origin={
             key: str(text) for key in ("cuts_config", "fit_config", "calibration") if (text := results.extra.get(key))
         },
+        target_name=str(results.extra.get("target_name", "")),
+        calibration_id=str(results.extra.get("calibration_id", "")),
+        geomagnetic_field=_geomagnetic_field(results.extra),
+        file_notes={path: results.header.notes},
+        noise_ratio=float(results.extra.get("noise_ratio") or np.nan),
     )
+
+
+def _geomagnetic_field(extra: Mapping[str, Any]) -> tuple[float, float] | None:
+    """A file from before format 3 names only its instrument."""
+    if "geomagnetic_field" in extra:
+        north, up = extra["geomagnetic_field"]
+        return north, up
+    is_built_in = extra["instrument"] in BUILT_IN_INSTRUMENTS
+    return load_instrument(extra["instrument"]).geomagnetic_field if is_built_in else None
 
 
 def stored_cuts(header: Header) -> dict[str, Any]:
@@ -185,28 +215,41 @@ def _read_batches(path: Path, tree: str, columns: Sequence[str]) -> Iterator[Col
 
 
 def summarise_track(
-    track: Columns, time_start: float, time_stop: float, live_time: float, good_times: Intervals = ()
+    track: Columns,
+    time_start: float,
+    time_stop: float,
+    live_time: float,
+    good_times: Intervals = (),
+    is_observed: bool = True,
 ) -> tuple[Pointing, ...]:
     """A pointing for each observation of a sample of the triggers. Several share the live time by their good time."""
     parts = [take(track, track["obs_id"] == obs_id) for obs_id in np.unique(track["obs_id"])]
     spans, intervals, shares = [(time_start, time_stop)], [good_times], np.ones(1)
     if len(parts) != 1:
         spans = [(float(part["time"].min()), float(part["time"].max())) for part in parts]
-        intervals = [_within(good_times or (span,), *span) for span in spans]
+        intervals = [intersection(good_times or (span,), (span,)) for span in spans]
         durations = np.array([duration(each) for each in intervals]) + 1e-9
         shares = durations / durations.sum()
     pointings = []
     for part, span, own, share in zip(parts, spans, intervals, shares, strict=True):
-        ra, dec, wander = _typical(part["pointing_ra"], part["pointing_dec"])
-        az, alt, _ = _typical(part["pointing_az"], part["pointing_alt"])
-        pointings.append(
-            Pointing(int(part["obs_id"][0]), ra, dec, alt, az, wander, *span, float(live_time * share), own)
-        )
+        even = _evenly_in_time(part) if is_observed else part
+        ra, dec, wander = _typical(even["pointing_ra"], even["pointing_dec"])
+        az, alt, _ = _typical(even["pointing_az"], even["pointing_alt"])
+        stretches = steady_stretches(part["time"], part["pointing_ra"], part["pointing_dec"]) if is_observed else ()
+        obs_id = int(part["obs_id"][0])
+        pointings.append(Pointing(obs_id, ra, dec, alt, az, wander, *span, float(live_time * share), own, stretches))
     return tuple(pointings)
 
 
-def _within(intervals: Intervals, first: float, last: float) -> Intervals:
-    return tuple((max(start, first), min(stop, last)) for start, stop in intervals if start < last and stop > first)
+def _evenly_in_time(track: Columns) -> Columns:
+    """The sample is denser where the pointing moves, which must not make that typical."""
+    known = np.flatnonzero(np.isfinite(track["time"] + track["pointing_alt"]))
+    known = known[np.argsort(track["time"][known], kind="stable")]
+    time = track["time"][known]
+    if not len(known) or time[0] == time[-1]:
+        return track
+    nearest = np.rint(np.interp(np.linspace(time[0], time[-1], _MOMENTS), time, np.arange(len(time)))).astype(int)
+    return {name: values[known[nearest]] for name, values in track.items()}
 
 
 def _typical(lon: np.ndarray, lat: np.ndarray) -> tuple[float, float, float]:

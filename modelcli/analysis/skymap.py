@@ -11,8 +11,9 @@ from scipy.ndimage import convolve
 
 from modelcli.analysis.on_off import Field
 from modelcli.analysis.regions import is_clear
-from modelcli.analysis.selected_run import MAX_WANDER, Pointing
+from modelcli.analysis.selected_run import Pointing
 from modelcli.analysis.statistics import centres, li_ma
+from modelcli.analysis.tracking import MAX_WANDER
 from modelcli.config.science import ScienceSettings
 from modelcli.instrument.sphere import from_plane, separation, to_plane
 

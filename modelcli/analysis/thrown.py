@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from modelcli.analysis.beam import Beam
+from modelcli.analysis.nodes import SAME_POINTING
 from modelcli.analysis.selected_run import Pointing, SelectedRun
 from modelcli.analysis.statistics import centres
-from modelcli.instrument.events import GAMMA, PROTON, Simulation
+from modelcli.instrument.events import GAMMA, OWN_SIMULATOR, PROTON, Simulation
 from modelcli.instrument.sphere import separation
 from modelcli.instrument.throws import core_area, parts_of
 from modelcli.io.root.results import Columns
 
-_SAME_ZENITH = 2.0  # deg
 _SAME_OFFSET = 0.05  # deg
 _MAX_OFFSET = 6.0  # deg
 _ROUNDING = 0.002  # deg
@@ -36,19 +36,50 @@ def why_unusable(run: SelectedRun) -> str:
             return "its showers were not thrown over a range of energies and an area"
         if run.particles == (PROTON,) and not part.viewcone > part.viewcone_inner:
             return "its protons come from one point or circle, which gives no rate per solid angle"
-    if np.ptp([_axis_offset(sim, pointing) for pointing in run.pointings]) > _SAME_OFFSET:
+    if np.ptp([_axis_offset(sim, sim.simulator, pointing) for pointing in run.pointings]) > _SAME_OFFSET:
         return "it merges runs that point at different offsets; give them as separate files"
     return ""
 
 
 def split_by_zenith(runs: Sequence[SelectedRun]) -> list[list[SelectedRun]]:
-    """Responses change too fast with the zenith angle to be averaged over it."""
+    """Whatever their azimuths."""
     groups: list[list[SelectedRun]] = []
     for run in sorted(runs, key=zenith_of):
-        if not groups or zenith_of(run) - zenith_of(groups[-1][0]) > _SAME_ZENITH:
+        if not groups or zenith_of(run) - zenith_of(groups[-1][0]) > SAME_POINTING:
             groups.append([])
         groups[-1].append(run)
     return groups
+
+
+def split_by_pointing(runs: Sequence[SelectedRun]) -> list[list[SelectedRun]]:
+    """Responses change too fast with the zenith angle and the geomagnetic field to be averaged over either.
+
+    The runs that were simulated for one observation are one group, since together they follow its track.
+    """
+    groups: list[list[SelectedRun]] = []
+    for run in sorted(runs, key=zenith_of):
+        own = next((group for group in groups if _belong_together(group[0], run)), None)
+        if own is None:
+            groups.append([run])
+        else:
+            own.append(run)
+    return groups
+
+
+def _belong_together(one: SelectedRun, other: SelectedRun) -> bool:
+    if one.like_obs_id is not None or other.like_obs_id is not None:
+        return one.like_obs_id == other.like_obs_id
+    return bool(angle_between(one, other) <= SAME_POINTING)
+
+
+def angle_between(one: SelectedRun, other: SelectedRun) -> float:
+    return float(separation(azimuth_of(one), 90 - zenith_of(one), azimuth_of(other), 90 - zenith_of(other)))
+
+
+def azimuth_of(run: SelectedRun) -> float:
+    """Like `zenith_of`."""
+    stated = run.simulation.source_az if run.simulation else np.nan
+    return stated if np.isfinite(stated) else run.pointings[0].az
 
 
 def zenith_of(run: SelectedRun) -> float:
@@ -57,8 +88,8 @@ def zenith_of(run: SelectedRun) -> float:
     return stated if np.isfinite(stated) else run.pointings[0].zenith
 
 
-def _axis_offset(sim: Simulation, pointing: Pointing) -> float:
-    if sim.simulator.startswith("modelana"):
+def _axis_offset(sim: Simulation, simulator: str, pointing: Pointing) -> float:
+    if simulator.startswith(OWN_SIMULATOR):  # which may have followed a track
         return round(sim.source_offset, 3)
     return round(float(separation(pointing.az, pointing.alt, sim.source_az, sim.source_alt)), 3)
 
@@ -71,7 +102,8 @@ class Thrown:
         for run in runs:
             assert run.simulation is not None
             for part in parts_of(run.simulation):
-                totals[replace(part, n_thrown=0), _axis_offset(part, run.pointings[0])] += part.n_thrown
+                offset = _axis_offset(part, run.simulation.simulator, run.pointings[0])
+                totals[replace(part, n_thrown=0), offset] += part.n_thrown
         self._beams = [Beam(replace(sim, n_thrown=n), offset) for (sim, offset), n in totals.items()]
         lows, highs = np.transpose([beam.offset_range for beam in self._beams])
         self.diffuse = bool(np.any(highs - lows > _SAME_OFFSET))
@@ -106,6 +138,13 @@ class Thrown:
         """Showers per m² in bins of (true energy, true offset), at a core that every run covers."""
         low, high = energy_edges[:-1], energy_edges[1:]
         return np.sum([np.outer(b.per_area(low, high), b.ring_shares(offset_edges)) for b in self._beams], axis=0)
+
+    def even_showers(self, energy_edges: np.ndarray) -> np.ndarray | None:
+        """The showers in each bin of true energy, if chance had no part in their number; else None."""
+        if not all(beam.sim.even_reuse for beam in self._beams):
+            return None
+        low, high = energy_edges[:-1], energy_edges[1:]
+        return np.sum([b.per_area(low, high) * core_area(b.sim) / b.sim.even_reuse for b in self._beams], axis=0)
 
     def core_weights(self, events: Columns, offset_edges: np.ndarray) -> np.ndarray:
         """What each event counts for against `per_area`: above 1 where only some of the runs threw cores."""

@@ -1,7 +1,6 @@
 """From what a notebook passes (Quantities, coordinates, times, patterns, earlier results) to plain values."""
 
 import dataclasses
-import glob
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -15,8 +14,8 @@ from modelcli.config.schema import Config
 from modelcli.config.science import Exclusion
 from modelcli.errors import InputError
 from modelcli.io.root.results import Results
-from modelcli.pipeline.batch.naming import distinct
 from modelcli.pipeline.batch.stage import Outcome, PathLike
+from modelcli.pipeline.file_lists import FileKind, files_of
 
 ConfigLike = Config | PathLike
 Files = PathLike | Outcome | Iterable[PathLike | Outcome]
@@ -98,17 +97,29 @@ def with_masks(config: ConfigLike, masks: Iterable[Any]) -> Config:
     return dataclasses.replace(config, science=science)
 
 
-def paths(files: Files) -> list[Path]:
-    """Each file once. A name that is no file may be a pattern; an earlier stage's outcomes give their outputs."""
-    found: list[PathLike] = []
-    for item in [files] if isinstance(files, str | os.PathLike | Outcome) else files:
-        if isinstance(item, Outcome):
-            found += [item.output] if item.output else []
-        elif os.path.lexists(item):
-            found.append(item)
-        else:
-            found += sorted(glob.glob(os.path.expanduser(item))) or [item]
-    return distinct(found)
+def overridden(
+    config: Config, work: PathLike | None, out: PathLike | None, instrument: PathLike | None, targets: PathLike | None
+) -> Config:
+    """The config with those of these that are given, as the command's options of the same names do."""
+    return dataclasses.replace(
+        config,
+        work=Path(work or config.work),
+        out=Path(out or config.out),
+        instrument=os.fspath(instrument or config.instrument),
+        targets=Path(targets) if targets else config.targets,
+    )
+
+
+def names(files: Files) -> list[PathLike]:
+    """Of files, folders and patterns. An earlier stage's outcomes give their outputs."""
+    items = [files] if isinstance(files, str | os.PathLike | Outcome) else files
+    found = [item.output if isinstance(item, Outcome) else item for item in items]
+    return [name for name in found if name is not None]
+
+
+def paths(files: Files, kind: FileKind, *others: FileKind) -> list[Path]:
+    """Each file once, as `files_of` finds them."""
+    return files_of(names(files), kind, *others)
 
 
 def checked_columns(results: Results, columns: Iterable[str]) -> list[str]:

@@ -14,6 +14,7 @@ from modelcli.config.load import as_config
 from modelcli.config.schema import Cuts
 from modelcli.errors import InputError
 from modelcli.pipeline.batch.stage import PathLike
+from modelcli.pipeline.file_lists import RECOS
 
 if TYPE_CHECKING:
     from modelcli.analysis.cut_choice import Merit
@@ -71,7 +72,9 @@ def choose_cuts(
         in_unit(share, "", "an efficiency") for share in (efficiency, theta_efficiency, direction_efficiency)
     )
     goal = Goal(gammaness, Goal.theta if theta is None else theta, direction)
-    made = choose_cuts(config.origin.source, paths(recos), output or config.out / "cuts.yaml", goal, config.work, force)
+    made = choose_cuts(
+        config.origin.source, paths(recos, RECOS), output or config.out / "cuts.yaml", goal, config.work, force
+    )
     return NewCuts(made.path, made.cuts, _table(made.merits), made.failures)
 
 

@@ -21,6 +21,8 @@ from modelcli.api.table import as_time
 from modelcli.config.science import ScienceSettings
 from modelcli.errors import InputError
 from modelcli.pipeline import excess as stage
+from modelcli.pipeline.aim import Aim
+from modelcli.pipeline.file_lists import SELECTED
 from modelcli.presentation import phrases, sky_plots
 from modelcli.presentation.time_plots import light_curve_plot
 
@@ -37,9 +39,9 @@ def excess(config: ConfigLike, selected: Files, target: Place = None, masks: Ite
     background, each a (position, radius). The cuts are those of the selected files: `config` gives its `science`.
     """
     config, place = with_masks(config, masks), None if target is None else position(target)
-    found = stage.excess(config, paths(selected), place)
+    found = stage.excess(config, paths(selected, SELECTED), place)
     runs = list({id(row.run): row.run for each in found.targets for row in each.runs}.values())
-    fields = {sky.target: sky for sky in find_fields(runs, config.science, place)}
+    fields = {sky.target: sky for sky in find_fields(runs, Aim.of(config).masking(config.science), place)}
     return ExcessResult(found, [TargetExcess(each, fields[each.target], config.science) for each in found.targets])
 
 
@@ -53,6 +55,7 @@ class TargetExcess:
         self._counted, self._sky, self._settings = counted, sky, settings
         self.n_on, self.n_off, self.alpha, self.background, self.excess, self.significance = _numbers(counted.total)
         self.live_time = (counted.total.live_time if counted.total else np.nan) * u.s
+        self.name = counted.name
         self.position = SkyCoord(*counted.target, unit="deg") if counted.target else None
         # Where the excess lies, from 5σ on.
         self.centroid = SkyCoord(counted.centroid.ra, counted.centroid.dec, unit="deg") if counted.centroid else None

@@ -10,6 +10,8 @@ from typing import Any
 from modelcli.api.arguments import ConfigLike, Files, Place, paths, position, with_masks
 from modelcli.api.printing import Printed
 from modelcli.pipeline import report as stage
+from modelcli.pipeline.batch.stage import PathLike
+from modelcli.pipeline.file_lists import SELECTED
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,8 +43,19 @@ def report(
     target_name: str = "",
     masks: Iterable[Any] = (),
     force: bool = False,
+    flux: PathLike | None = None,
 ) -> Report:
-    """Write `report.html` in the config's output folder. `target` and `masks` are as for `excess`."""
+    """Write `report.html` in the config's output folder. `target` and `masks` are as for `excess`.
+
+    `flux` is what the function of that name gave, or its folder.
+    """
     place = None if target is None else position(target)
-    made = stage.report(with_masks(config, masks), paths(selected), place, target_name, force)
+    made = stage.report(
+        with_masks(config, masks),
+        paths(selected, SELECTED),
+        place,
+        target_name,
+        force,
+        flux=Path(flux) if flux else None,
+    )
     return Report(made.path, made.lines, made.failures)

@@ -10,6 +10,7 @@ from modelcli.api.arguments import ConfigLike, Files, Place, paths, position, wi
 from modelcli.api.printing import Printed, axes_or_current, picture
 from modelcli.config.load import as_config
 from modelcli.errors import InputError
+from modelcli.pipeline.file_lists import RESPONSES, SELECTED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,7 +74,7 @@ def irf(config: ConfigLike, selected: Files, full_enclosure: bool | None = None,
     from modelcli.pipeline.irf import irf
     from modelcli.pipeline.irf_curves import draw_irf
 
-    made = irf(as_config(config), paths(selected), full_enclosure, force)
+    made = irf(as_config(config), paths(selected, SELECTED), full_enclosure, force)
     return Responses(made.path, draw_irf(made.path, force), made.coverages, made.failures)
 
 
@@ -93,5 +94,7 @@ def export(
     from modelcli.pipeline.export import export
 
     place = None if target is None else position(target)
-    made = export(with_masks(config, masks), paths(selected), paths(irf), target_name, force, target=place)
+    made = export(
+        with_masks(config, masks), paths(selected, SELECTED), paths(irf, RESPONSES), target_name, force, target=place
+    )
     return Store(made.folder, made.n_observations, made.failures, made.gammapy_call)

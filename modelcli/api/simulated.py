@@ -1,12 +1,15 @@
 """`modelana simulate`, for a notebook."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
-from modelcli.api.arguments import ConfigLike, Place, efficiency, in_unit, position, unix_time
+from modelcli.api.arguments import ConfigLike, Files, Place, efficiency, in_unit, paths, position, unix_time
 from modelcli.errors import InputError
 from modelcli.pipeline import simulate as stage
-from modelcli.pipeline.batch.stage import BatchOptions, PathLike
+from modelcli.pipeline.batch.stage import BatchOptions
+from modelcli.pipeline.copied_run import Like
+from modelcli.pipeline.file_lists import RUNS
 from modelcli.simulation.request import Request, Source
 
 _REQUEST_UNITS = {
@@ -27,28 +30,32 @@ _SOURCE_UNITS = {"live_time": "s", "flux": "cm-2 s-1 TeV-1", "background": "cm-2
 def simulate(
     config: ConfigLike,
     events: int,
-    like: PathLike | None = None,
+    like: Files | None = None,
     options: BatchOptions | None = None,
     *,
     name: str | None = None,
+    target: Place = None,
+    for_responses: bool = False,
     optical_efficiency: float | None = None,
     estimate_trigger: bool = False,
     **settings: Any,
 ) -> Path:
     """Write a run of `events` triggered gamma rays with truth, under the conditions of the run `like`. Gives its path.
 
+    `like` may be all the sub-runs of one observation, and `target` the source that it observes.
     `settings` are the command's options `offset`, `viewcone`, `energy_min`, `energy_max`, `index`, `core_radius`,
     `reuse`, `zenith`, `azimuth` and `seed`.
     """
-    copied = _like(like, optical_efficiency, estimate_trigger)
-    return stage.simulate(config, int(events), copied, _request(settings), options, name)
+    copied = _like(like, optical_efficiency, estimate_trigger, target)
+    request = dataclasses.replace(_request(settings), for_responses=for_responses)
+    return stage.simulate(config, int(events), copied, request, options, name)
 
 
 def simulate_observations(
     config: ConfigLike,
     target: Place,
     runs: int = 1,
-    like: PathLike | None = None,
+    like: Files | None = None,
     options: BatchOptions | None = None,
     *,
     name: str | None = None,
@@ -67,10 +74,15 @@ def simulate_observations(
     return stage.simulate_observations(config, source, runs, copied, _request(settings), options, name)
 
 
-def _like(path: PathLike | None, optical_efficiency: float | None, estimate_trigger: bool) -> stage.Like | None:
-    if path is None and (estimate_trigger or optical_efficiency is not None):
-        raise InputError("estimate_trigger and optical_efficiency need a run to copy; give `like`")
-    return None if path is None else stage.Like(path, efficiency(optical_efficiency), estimate_trigger)
+def _like(
+    files: Files | None, optical_efficiency: float | None, estimate_trigger: bool, target: Place = None
+) -> Like | None:
+    if files is not None and (copied := paths(files, RUNS)):
+        place = None if target is None else position(target)
+        return Like(tuple(copied), efficiency(optical_efficiency), estimate_trigger, place)
+    if files is not None or estimate_trigger or optical_efficiency is not None or target is not None:
+        raise InputError("target, estimate_trigger and optical_efficiency need a run to copy; give `like`")
+    return None
 
 
 def _request(settings: dict[str, Any]) -> Request:

@@ -4,11 +4,12 @@ import dataclasses
 import os
 from pathlib import Path
 
-from modelcli.api.arguments import ConfigLike, Files, efficiency, in_unit, paths
+from modelcli.api.arguments import ConfigLike, Files, Place, efficiency, in_unit, overridden, paths, position
 from modelcli.api.printing import Outcomes
 from modelcli.config import load
 from modelcli.config.schema import Config
 from modelcli.pipeline.batch.stage import BatchOptions, PathLike
+from modelcli.pipeline.file_lists import RECOS, RUNS
 
 # Each function imports its stage when it is called, since some take seconds to load.
 
@@ -19,15 +20,10 @@ def load_config(
     work: PathLike | None = None,
     out: PathLike | None = None,
     instrument: PathLike | None = None,
+    targets: PathLike | None = None,
 ) -> Config:
-    """Read the config at that path, or the shipped one of that name. The others are as --work, --out, --instrument."""
-    config = load.load_config(name_or_path)
-    return dataclasses.replace(
-        config,
-        work=Path(work or config.work),
-        out=Path(out or config.out),
-        instrument=os.fspath(instrument or config.instrument),
-    )
+    """Read the config at that path, or the shipped one of that name. The others are as the options of their names."""
+    return overridden(load.load_config(name_or_path), work, out, instrument, targets)
 
 
 def write_config(path: PathLike, extends: PathLike = load.DEFAULT_CONFIG, force: bool = False) -> Path:
@@ -44,7 +40,7 @@ def calib_likelihood(
     """Tabulate the pixel likelihood. With simulated runs, also learn its shape and the energy scale from them."""
     from modelcli.pipeline.calibrate import calib_likelihood
 
-    return calib_likelihood(config, paths(sims), _plain(options), efficiency(optical_efficiency))
+    return calib_likelihood(config, paths(sims, RUNS), _plain(options), efficiency(optical_efficiency))
 
 
 def calib_goodness(
@@ -53,14 +49,19 @@ def calib_goodness(
     options: BatchOptions | None = None,
     optical_efficiency: float | None = None,
     background: Files = (),
+    target: Place = None,
 ) -> Path:
     """Calibrate the goodness of fit. With simulated runs, also its scaling and the classifier.
 
-    The classifier takes its hadrons from `sims`, and from the observations in `background`.
+    The classifier takes its hadrons from `sims`, and from the observations in `background`. It learns on none that
+    may count toward a flux of `target`, of the config's targets, or of the run's own.
     """
     from modelcli.pipeline.calibrate import calib_goodness
 
-    return calib_goodness(config, paths(sims), _plain(options), efficiency(optical_efficiency), paths(background))
+    place = None if target is None else position(target)
+    return calib_goodness(
+        config, paths(sims, RUNS), _plain(options), efficiency(optical_efficiency), paths(background, RUNS), place
+    )
 
 
 def reconstruct(
@@ -69,21 +70,29 @@ def reconstruct(
     """Write `<stem>.reco.root` into the config's output folder for each run that has none up to date."""
     from modelcli.pipeline.reconstruct import reconstruct
 
-    return Outcomes(reconstruct(config, paths(runs), _plain(options), efficiency(optical_efficiency)))
+    return Outcomes(reconstruct(config, paths(runs, RUNS), _plain(options), efficiency(optical_efficiency)))
 
 
-def select(config: ConfigLike, recos: Files, options: BatchOptions | None = None, dl2: bool = False) -> Outcomes:
+def select(
+    config: ConfigLike | None,
+    recos: Files,
+    options: BatchOptions | None = None,
+    dl2: bool = False,
+    target: Place = None,
+) -> Outcomes:
     """Write `<stem>.selected.root` into the config's output folder for each reco file that has none up to date.
 
+    With None for the config, each file gets the cuts that ship for its instrument. θ² is taken to `target`, if given.
     With `dl2`, also `<stem>.dl2.h5` for ctapipe. Of those, only failures are among the outcomes.
     """
-    from modelcli.pipeline.dl2 import select_with_dl2
-    from modelcli.pipeline.select import select
+    from modelcli.pipeline.dl2 import select_groups
+    from modelcli.pipeline.own_config import by_own_config
 
-    if dl2:
-        selected, tables = select_with_dl2(load.as_config(config), paths(recos), _plain(options))
-        return Outcomes([*selected, *(outcome for outcome in tables if outcome.error)])
-    return Outcomes(select(config, paths(recos), _plain(options)))
+    files = paths(recos, RECOS)
+    place = None if target is None else position(target)
+    groups = by_own_config(load.load_config(), files) if config is None else [(load.as_config(config), files)]
+    selected, tables = select_groups(groups, _plain(options), place, dl2)
+    return Outcomes([*selected, *(outcome for outcome in tables if outcome.error)])
 
 
 def convert(
@@ -92,7 +101,7 @@ def convert(
     """Write `<stem>.root` into the config's output folder for each run that has none up to date."""
     from modelcli.pipeline.convert import convert
 
-    return Outcomes(convert(config, paths(runs), _plain(options), efficiency(optical_efficiency)))
+    return Outcomes(convert(config, paths(runs, RUNS), _plain(options), efficiency(optical_efficiency)))
 
 
 def _plain(options: BatchOptions | None) -> BatchOptions:

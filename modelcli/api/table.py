@@ -1,8 +1,10 @@
 """Reco and selected files as an astropy table."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable
-from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -10,12 +12,16 @@ from astropy.table import QTable
 from astropy.time import Time
 
 from modelcli.api.arguments import Files, checked_columns, paths
+from modelcli.api.per_image import PerImage
 from modelcli.errors import InputError
-from modelcli.io.root.results import Columns, concatenate, is_per_image, open_results
+from modelcli.io.root.results import Columns, is_per_image, open_results
 from modelcli.io.run_checks import starts_of
+from modelcli.notes import Notes
+from modelcli.pipeline.file_lists import RECOS, SELECTED
 
 log = logging.getLogger(__name__)
 
+_BATCH = 20_000  # events
 _LATEST = 1e11  # s from 1970: beyond it a value is no date
 # Each column's unit and description. Photoelectrons and radiation lengths are not among astropy's units.
 COLUMNS = {
@@ -66,56 +72,82 @@ COLUMNS = {
 }
 
 
-class _PerImage(u.Quantity):
-    """A cell of a `tel_*` column. Astropy needs `tolist` to write such cells as text, and a Quantity refuses it."""
-
-    def tolist(self) -> list[float]:
-        return list(self.value.tolist())
-
-
 def read_table(files: Files, columns: Iterable[str] | None = None) -> QTable:
     """The events of one or many reco or selected files, a row for each, with units and descriptions.
 
-    `files` may hold paths, patterns such as "out/*.reco.root", and what `reconstruct` or `select` gave.
+    `files` may hold paths, folders, patterns such as "out/*.reco.root", and what `reconstruct` or `select` gave.
+    A folder gives its selected files, or else its reco files.
     Without `columns`, the table has those that all files share but `covariance`, which pandas cannot take.
     A cell of a `tel_*` column is an array with a value for each of the event's images, in the order of `tel_id`.
     `meta` has the `files`, and their caveats as `notes`.
     """
-    sources = paths(files)
+    sources = paths(files, SELECTED, RECOS)
     if not sources:
         raise InputError("no files were given; give reco or selected files")
     wanted = None if columns is None else [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
-    parts = []
-    notes: dict[str, None] = {}
-    for path in sources:
-        with open_results(path) as results:
-            usual = [name for name in results.columns() if name != "covariance"]
-            parts.append(results.read(checked_columns(results, wanted or usual)))
-            notes |= dict.fromkeys(results.header.notes)
-    shared = [name for name in parts[0] if all(name in part for part in parts)]
-    if partial := sorted({name for part in parts for name in part} - set(shared)):
+    layouts = [_layout(path, wanted) for path in sources]
+    shared = [name for name in layouts[0].columns if all(name in layout.columns for layout in layouts)]
+    if partial := sorted({name for layout in layouts for name in layout.columns} - set(shared)):
         log.warning("the table leaves out %s, which not all of the files have", ", ".join(partial))
-    for note in notes:
-        log.warning("%s", note)
-    events = concatenate([{name: part[name] for name in shared} for part in parts])
-    table = QTable(meta={"files": [str(path) for path in sources], "notes": list(notes)})
-    for name in wanted or shared:
+    notes = Notes()
+    for path, layout in zip(sources, layouts, strict=True):
+        for note in layout.notes:
+            notes.add(path, note)
+    for line in notes.lines():
+        log.warning("%s", line)
+
+    events = _read(sources, layouts, shared)
+    starts = starts_of(events["n_images"]) if any(map(is_per_image, shared)) else np.zeros(0)
+    table = QTable(meta={"files": [str(path) for path in sources], "notes": [text for text, _ in notes.counted()]})
+    for name in shared:
         unit, description = COLUMNS.get(name, ("", None))
-        table[name] = _column(name, events, unit)
+        table.add_column(_column(name, events.pop(name), starts, unit), name=name, copy=False)
         table[name].info.description = description
     return table
 
 
-def _column(name: str, events: Columns, unit: str) -> np.ndarray | Time:
+class _Layout(NamedTuple):
+    """What a file holds, before its events are read."""
+
+    columns: list[str]
+    n_events: int
+    n_images: int
+    notes: tuple[str, ...]
+
+
+def _layout(path: Path, wanted: list[str] | None) -> _Layout:
+    with open_results(path) as results:
+        usual = [name for name in results.columns() if name != "covariance"]
+        columns = checked_columns(results, wanted or usual)
+        counts = results.read(["n_images"])["n_images"] if any(map(is_per_image, columns)) else np.zeros(0)
+        return _Layout(columns, results.n_events, int(counts.sum()), results.header.notes)
+
+
+def _read(sources: list[Path], layouts: list[_Layout], names: list[str]) -> Columns:
+    """Each column is made at its full length and filled a batch at a time, so that none is ever held twice."""
+    n_events = sum(layout.n_events for layout in layouts)
+    n_images = sum(layout.n_images for layout in layouts)
+    events: Columns = {}
+    filled: Counter[str] = Counter()
+    for path in sources:
+        with open_results(path) as results:
+            for batch in results.batches(names, _BATCH):
+                for name, values in batch.items():
+                    if name not in events:
+                        length = n_images if is_per_image(name) else n_events
+                        events[name] = np.empty((length, *values.shape[1:]), values.dtype)
+                    events[name] = events[name].astype(np.result_type(events[name], values), copy=False)
+                    events[name][filled[name] : filled[name] + len(values)] = values
+                    filled[name] += len(values)
+    return events
+
+
+def _column(name: str, values: np.ndarray, starts: np.ndarray, unit: str) -> np.ndarray | Time | PerImage:
     if name == "time":
-        return as_time(events[name])
-    if not is_per_image(name):
-        return events[name] << u.Unit(unit) if unit else events[name]
-    values = _PerImage(events[name], unit) if unit else events[name]
-    cells = np.empty(len(events["n_images"]), object)
-    for row, (start, stop) in enumerate(pairwise(starts_of(events["n_images"]).tolist())):
-        cells[row] = values[start:stop]
-    return cells
+        return as_time(values)
+    if is_per_image(name):
+        return PerImage(values, starts, unit)
+    return values << u.Unit(unit) if unit else values
 
 
 def as_time(seconds: np.ndarray) -> Time:

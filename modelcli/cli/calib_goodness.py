@@ -5,26 +5,15 @@ from typing import TYPE_CHECKING
 
 import click
 
-from modelcli.cli import options
+from modelcli.cli import options, sky_options
 
 if TYPE_CHECKING:
     from modelcli.config.schema import Config
 
 
-class GreedyBackground(click.Command):
-    """Lets `--background` take all the files that follow it, as a shell's pattern gives them."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        spelled_out, is_taking = [], False
-        for before, word in zip(["", *args], args, strict=False):
-            is_taking = not word.startswith("-") and (is_taking or before == "--background")
-            spelled_out += ["--background", word] if is_taking and before != "--background" else [word]
-        return super().parse_args(ctx, spelled_out)
-
-
 @click.command(
     "calib-goodness",
-    cls=GreedyBackground,
+    cls=options.taking_many("--background"),
     epilog=options.example("modelana calib-goodness gamma.root --background runs/*.root --config std.yaml"),
 )
 @click.argument("sims", nargs=-1, type=options.FILE)
@@ -38,12 +27,17 @@ class GreedyBackground(click.Command):
 @options.optical_efficiency
 @options.force
 @options.common
+@sky_options.position("The source of the --background runs. The classifier learns nothing from around it.")
+@sky_options.listed
+@options.files("sims", "RUNS")
+@options.files("background", "RUNS")
 def command(
     sims: tuple[Path, ...],
     background: tuple[Path, ...],
     config: "Config",
     optical_efficiency: float | None,
     force: bool,
+    target: tuple[float, float] | None,
 ) -> None:
     """Calibrate the goodness of fit against the night sky.
 
@@ -52,4 +46,4 @@ def command(
     """
     from modelcli.pipeline.calibrate import calib_goodness
 
-    calib_goodness(config, sims, options.batch_options(force=force), optical_efficiency, background)
+    calib_goodness(config, sims, options.batch_options(force=force), optical_efficiency, background, target)

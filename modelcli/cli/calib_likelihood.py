@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 @options.optical_efficiency
 @options.force
 @options.common
+@options.files("sims", "RUNS")
 def command(sims: tuple[Path, ...], config: "Config", optical_efficiency: float | None, force: bool) -> None:
     """Tabulate the pixel likelihood.
 

@@ -46,6 +46,7 @@ _SHARE = click.FloatRange(0, 1, min_open=True)
 @options.out
 @click.option("--force", is_flag=True, help="Replace a file that this command did not write.")
 @options.common
+@options.files("recos", "RECOS")
 def command(
     recos: tuple[Path, ...],
     config: "Config",

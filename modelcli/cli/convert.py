@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 @options.dead_time
 @options.batch
 @options.common
+@options.files("runs", "RUNS")
 def command(runs: tuple[Path, ...], config: "Config", batch: "BatchOptions", optical_efficiency: float | None) -> None:
     """Write each of the RUNS as <stem>.root, in modelana's own run format.
 

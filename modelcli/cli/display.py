@@ -22,8 +22,13 @@ def command(run: Path, event_id: int, obs_id: int | None, optical_efficiency: fl
     """Fit one event of RUN, and draw it as <stem>.event<N>.png.
 
     The picture has each camera's image, pulse times, fitted model and residual. Beside them are the fit, the truth
-    of a simulated event, and which of the config's cuts the event passes. Broken pixels are yellow.
+    of a simulated event, and which of the config's cuts the event passes. Broken pixels are yellow. Without --config
+    and --instrument, the run chooses them, as it does for `modelana run`.
     """
     from modelcli.pipeline.display import display
+    from modelcli.pipeline.own_config import choose_by_runs, with_choice
 
+    given = click.get_current_context().params
+    if not options.names_config() and not given["instrument"]:
+        config = with_choice(config, choose_by_runs(config, [run]), given["work"])
     options.say(f"Event display: {display(config, run, event_id, obs_id, optical_efficiency)}")

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @sky_options.selected
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table, also with --quiet.")
 @options.common
+@options.files("selected", "SELECTED")
 @sky_options.target
 def command(selected: tuple[Path, ...], config: "Config", target: tuple[float, float] | None, as_json: bool) -> None:
     """Count events on the target and in reflected regions, and give Li & Ma's significance.

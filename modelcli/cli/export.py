@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 @options.out
 @options.force
 @options.common
+@options.files("selected", "SELECTED")
+@options.files("irf", "RESPONSES")
 @sky_options.target
 def command(
     selected: tuple[Path, ...],
@@ -37,14 +39,12 @@ def command(
     """Write a DL3 data store in the open gamma-ray format (GADF), for gammapy's DataStore.from_dir.
 
     Its events pass every cut but θ². Each observation gets the responses that were simulated for it, or else those
-    of the nearest zenith angle. Full-enclosure responses get a background model from the runs. Files that an earlier
-    export wrote into the folder for other runs are removed.
+    interpolated to its pointing. Full-enclosure responses get a background model from the runs. Files that an earlier
+    export wrote into the folder for other runs are removed, so give all at once, as a folder or a pattern.
     """
     from modelcli.pipeline.export import export
 
     sky_options.warn_of_unused_cuts(config, selected)
     result = export(config, selected, irf, target_name, force, options.shows_progress(), target)
-    options.say(f"The responses' simulator: {', '.join(result.simulators)}")
-    options.say(f"In gammapy: {result.gammapy_call}")
-    options.say(f"Data store of {result.n_observations} observation(s): {result.folder}")
+    options.say("\n".join(result.lines()))
     options.end_if_any(result.failures)

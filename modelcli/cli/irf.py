@@ -22,12 +22,13 @@ if TYPE_CHECKING:
 @options.out
 @options.force
 @options.common
+@options.files("selected", "SELECTED")
 def command(selected: tuple[Path, ...], config: "Config", full_enclosure: bool | None, force: bool) -> None:
     """Write irf.fits.gz from selected simulations, and draw its curves in irf.png.
 
     Gamma rays give the effective area and the energy dispersion; protons add the background rate and the
-    differential sensitivity. Each simulated zenith angle gets its own set. An observation among the SELECTED files
-    draws a warning if it lies outside the simulated zenith angles or offsets.
+    differential sensitivity. Each simulated pointing gets its own set. An observation among the SELECTED files
+    draws a warning if it lies outside the simulated pointings or offsets.
     """
     from modelcli.pipeline.irf import irf
     from modelcli.pipeline.irf_curves import draw_irf

@@ -24,10 +24,26 @@ class _Formatter(logging.Formatter):
         return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
+class _Once(logging.Filter):
+    """One stage passes its caveats on to the next, which is no reason to warn of them twice."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno != logging.WARNING:
+            return True
+        is_new = record.getMessage() not in self._said
+        self._said.add(record.getMessage())
+        return is_new
+
+
 @contextlib.contextmanager
 def logging_to(handler: logging.Handler, level: int) -> Iterator[logging.Handler]:
     handler.setFormatter(_Formatter())
     handler.setLevel(level)
+    handler.addFilter(_Once())
     logging.getLogger("modelcli").setLevel(logging.DEBUG)
     logging.captureWarnings(True)
     # On the root, so that --quiet also holds for libraries.

@@ -19,6 +19,7 @@ from modelcli.errors import InputError, describe_fault
 log = logging.getLogger(__name__)
 
 COMMANDS = {
+    "run": "Take runs through every stage, to a report and fluxes.",
     "instrument": "Show what is understood of an instrument.",
     "gen-templates": "Compute the bank of shower images.",
     "simulate": "Simulate gamma rays under a run's conditions.",
@@ -30,6 +31,7 @@ COMMANDS = {
     "excess": "Count on and off events, and give the significance.",
     "irf": "Make response functions from simulations.",
     "export": "Write a DL3 data store for gammapy.",
+    "flux": "Fit each target's spectrum and light curve, with gammapy.",
     "report": "Write a page of plots for a night or a simulation.",
     "display": "Draw one event with its fit.",
     "convert": "Write DL1 or sim_telarray files as ROOT runs.",
@@ -76,10 +78,9 @@ class _Subcommands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="""\b
 Example:
-  modelana gen-templates && modelana calib-likelihood && modelana calib-goodness
-  modelana reconstruct runs/*.root --out out
-  modelana select out/*.reco.root --out out
-  modelana report out/*.selected.root --out out""",
+  modelana run night --target 83.633 22.014 --out out
+
+Wherever a command takes files, it takes folders and quoted patterns too.""",
 )
 @click.version_option(__version__, prog_name="modelana", message="%(prog)s %(version)s")
 def cli() -> None:

@@ -53,6 +53,20 @@ def example(*lines: str) -> str:
     return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
 
 
+def taking_many(option: str) -> type[click.Command]:
+    """A kind of command in which `option` takes all the files that follow it, as a shell's pattern gives them."""
+
+    class Greedy(click.Command):
+        def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+            spelled_out, is_taking = [], False
+            for before, word in zip(["", *args], args, strict=False):
+                is_taking = not str(word).startswith("-") and (is_taking or before == option)
+                spelled_out += [option, word] if is_taking and before != option else [word]
+            return super().parse_args(ctx, spelled_out)
+
+    return Greedy
+
+
 def positive(ctx: click.Context, param: click.Parameter, value: float | None) -> float | None:
     """A callback for a float option; click's ranges let NaN through."""
     if value is not None and not 0 < value < math.inf:
@@ -63,6 +77,13 @@ def positive(ctx: click.Context, param: click.Parameter, value: float | None) ->
 out = click.option("--out", type=FOLDER, metavar="DIR", help="Folder for the results.  [default: the config's]")
 force = click.option("--force", is_flag=True, help="Redo what is up to date.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, not in local processes.")
+min_age = click.option(
+    "--min-age",
+    type=_Duration(),
+    default="0",
+    metavar="TIME",
+    help="Leave a file that changed more recently than this (90s, 10m, 2h) for next time.",
+)
 dead_time = click.option(
     "--dead-time",
     type=click.FloatRange(0, 1),
@@ -76,6 +97,25 @@ optical_efficiency = click.option(
     metavar="X",
     help="The telescopes' optical efficiency (1 is nominal), for files that do not state it.",
 )
+
+
+def files(parameter: str, kind: str) -> Callable[[Command], Command]:
+    """Turn the files, folders and patterns of a parameter into files. Put it below `common`, which sets up the log.
+
+    `kind` names a `FileKind` of `pipeline.file_lists`.
+    """
+
+    def decorate(function: Command) -> Command:
+        @functools.wraps(function)
+        def wrapper(**arguments: Any) -> None:
+            from modelcli.pipeline import file_lists
+
+            arguments[parameter] = tuple(file_lists.files_of(arguments[parameter], getattr(file_lists, kind)))
+            function(**arguments)
+
+        return wrapper
+
+    return decorate
 
 
 def jobs(default: int | None) -> Callable[[Command], Command]:
@@ -94,11 +134,10 @@ def common(function: Command) -> Command:
         "--config",
         "config_name",
         default="std.yaml",
-        show_default=True,
         type=click.Path(readable=False),
         metavar="NAME",
         shell_complete=_complete_config,
-        help="A YAML file, or a config that ships with modelana.",
+        help="A YAML file, or a config that ships with modelana.  [default: std.yaml, unless said above]",
     )
     @click.option(
         "--work", type=FOLDER, metavar="DIR", help="Folder of templates and calibrations.  [default: the config's]"
@@ -141,13 +180,7 @@ def batch(function: Command) -> Command:
 
     @jobs(1)
     @force
-    @click.option(
-        "--min-age",
-        type=_Duration(),
-        default="0",
-        metavar="TIME",
-        help="Leave a file that changed more recently than this (90s, 10m, 2h) for next time.",
-    )
+    @min_age
     @functools.wraps(function)
     def wrapper(jobs: int, force: bool, min_age: float, scheduler: str | None = None, **arguments: Any) -> None:
         function(batch=batch_options(jobs, scheduler, force, min_age), **arguments)
@@ -162,6 +195,11 @@ def batch_options(
     from modelcli.pipeline.batch.stage import BatchOptions
 
     return BatchOptions(jobs, scheduler, force, min_age, shows_progress())
+
+
+def names_config() -> bool:
+    """Whether the user gave --config."""
+    return click.get_current_context().get_parameter_source("config_name") is not click.core.ParameterSource.DEFAULT
 
 
 def is_quiet() -> bool:

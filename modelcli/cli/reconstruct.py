@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 @options.scheduler
 @options.batch
 @options.common
+@options.files("runs", "RUNS")
 def command(runs: tuple[Path, ...], config: "Config", batch: "BatchOptions", optical_efficiency: float | None) -> None:
     """Fit every event of the RUNS, and write <stem>.reco.root for each.
 

@@ -14,12 +14,19 @@ if TYPE_CHECKING:
 @click.command("report", epilog=options.example("modelana report out/*.selected.root --out out --target-name Crab"))
 @sky_options.selected
 @click.option("--target-name", default="", metavar="NAME", help="What the page calls the target.")
+@click.option("--flux", type=options.FOLDER, metavar="DIR", help="Also show the tables that `modelana flux` wrote.")
 @options.out
 @options.force
 @options.common
+@options.files("selected", "SELECTED")
 @sky_options.target
 def command(
-    selected: tuple[Path, ...], config: "Config", target: tuple[float, float] | None, target_name: str, force: bool
+    selected: tuple[Path, ...],
+    config: "Config",
+    target: tuple[float, float] | None,
+    target_name: str,
+    flux: Path | None,
+    force: bool,
 ) -> None:
     """Write report.html, one page that needs no other file and no network.
 
@@ -29,7 +36,7 @@ def command(
     from modelcli.pipeline.report import report
 
     sky_options.warn_of_unused_cuts(config, selected)
-    result = report(config, selected, target, target_name, force, options.shows_progress())
+    result = report(config, selected, target, target_name, force, options.shows_progress(), flux)
     for line in result.lines:
         options.say(line)
     options.say(f"Report: {result.path}")

@@ -1,13 +1,13 @@
 """`modelana select`."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from modelcli.cli import options
+from modelcli.cli import options, sky_options
 
 if TYPE_CHECKING:
     from modelcli.config.schema import Config
@@ -22,27 +22,33 @@ _MOST_COLUMNS = 5  # more files than this are shown as their sum alone
 @options.out
 @options.batch
 @options.common
-def command(recos: tuple[Path, ...], config: "Config", batch: "BatchOptions", dl2: bool) -> None:
+@options.files("recos", "RECOS")
+@sky_options.position("The source to take theta2 to.  [default: each run's own, or its one among the targets]")
+@sky_options.listed
+def command(
+    recos: tuple[Path, ...], config: "Config", batch: "BatchOptions", dl2: bool, target: tuple[float, float] | None
+) -> None:
     """Apply the config's cuts to the RECOS, write <stem>.selected.root for each, and print the cut flow.
 
-    The events that fail only the cut on theta2 are kept and flagged, since background regions need them.
-    Files that were selected with other cuts are replaced; to keep both, give each config its own --out.
+    Without --config, each file gets the cuts that ship for its instrument. The events that fail only the cut on theta2
+    are kept and flagged, since background regions need them. Files that were selected with other cuts are replaced; to
+    keep both, give each config its own --out.
     """
-    from modelcli.pipeline.select import read_cut_flow, select
+    from modelcli.pipeline.dl2 import select_groups
+    from modelcli.pipeline.own_config import by_own_config
 
-    if dl2:
-        from modelcli.pipeline.dl2 import select_with_dl2
-
-        outcomes, tables = select_with_dl2(config, recos, batch)
-    else:
-        outcomes, tables = select(config, recos, batch), []
+    groups = [(config, list(recos))] if options.names_config() else by_own_config(config, recos)
+    outcomes, tables = select_groups(groups, batch, target, dl2)
     outputs = [outcome.output for outcome in outcomes if outcome.output]
     if outputs and not options.is_quiet():
-        options.say(_flow_table({path.name.removesuffix(".selected.root"): read_cut_flow(path) for path in outputs}))
+        options.say(flow_table(outputs))
     options.finish([*outcomes, *tables])
 
 
-def _flow_table(flows: Mapping[str, Mapping[str, int]]) -> str:
+def flow_table(selected: Sequence[Path]) -> str:
+    from modelcli.pipeline.select import read_cut_flow
+
+    flows = {path.name.removesuffix(".selected.root"): read_cut_flow(path) for path in selected}
     total: Counter[str] = Counter()
     for flow in flows.values():
         total.update(flow)

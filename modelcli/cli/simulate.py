@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from modelcli.cli import options
+from modelcli.cli import options, sky_options
 
 if TYPE_CHECKING:
     from modelcli.config.schema import Config
@@ -20,19 +20,29 @@ def _number(name: str, metavar: str, text: str) -> Any:
 
 @click.command(
     "simulate",
+    cls=options.taking_many("--like"),
     epilog=options.example(
         "modelana simulate --like runs/run40001.root --events 5000 --out sims",
+        "modelana simulate --like 'night/*Run04192*' --target 83.633 22.014 --events 60000 --for-responses",
         "modelana simulate --instrument lst1 --zenith 30 --viewcone 2.5 --events 30000",
         "modelana simulate --observe 83.633 22.014 --instrument lst1 --runs 2 --live-time 20",
     ),
 )
-@click.option("--like", type=options.FILE, metavar="RUN", help="Copy this run's telescopes, pointing and sky.")
+@click.option(
+    "--like",
+    multiple=True,
+    type=options.FILE,
+    metavar="RUN...",
+    help="Copy this run's telescopes, track and sky: a file, or all the sub-runs of one observation.",
+)
+@sky_options.position("With --like: the source that the run observes.  [default: its own, or the config's]")
 @click.option("--events", type=click.IntRange(1), metavar="N", help="Number of triggered events.")
 @_number("--offset", "DEG", "A point source this far from the pointing.  [default: the run's target]")
 @_number("--viewcone", "DEG", "Diffuse gamma rays this far around it.  [default with no target: the camera]")
 @_number("--energy-min", "TEV", "[default: below the array's threshold]")
 @_number("--energy-max", "TEV", "[default: 100]")
 @_number("--index", "X", "Of the power law.  [default: -1.7, or -2.5 with --observe]")
+@click.option("--for-responses", is_flag=True, help="In place of one power law, put the showers where irf needs them.")
 @_number("--core-radius", "M", "Of the disc of cores.  [default: as far as the array sees]")
 @click.option("--reuse", type=int, metavar="N", help="Throws of each shower.  [default: 5 to 50, by the disc]")
 @_number("--zenith", "DEG", "Of the pointing, without --like.  [default: 20]")
@@ -51,11 +61,14 @@ def _number(name: str, metavar: str, text: str) -> Any:
 @options.out
 @options.optical_efficiency
 @options.jobs(1)
+@options.scheduler
 @options.force
 @options.common
+@options.files("like", "RUNS")
 def command(
     config: "Config",
-    like: Path | None,
+    like: tuple[Path, ...],
+    target: tuple[float, float] | None,
     events: int | None,
     estimate_trigger: bool,
     observe: tuple[float, float] | None,
@@ -63,27 +76,29 @@ def command(
     name: str | None,
     optical_efficiency: float | None,
     jobs: int,
+    scheduler: str | None,
     force: bool,
     **numbers: Any,
 ) -> None:
     """Simulate gamma-ray showers and the cameras' response, and write them as a ROOT run.
 
     The run has truth and says what was thrown, so it serves calib-likelihood, calib-goodness and irf. It needs no
-    templates. The same seed gives the same events for any --jobs.
+    templates. The same seed and name give the same events for any --jobs.
     """
     of_source = {key: value for key in _OF_OBSERVATIONS if (value := numbers.pop(key)) is not None}
     if (observe is None) == (events is None):
         raise click.UsageError("give either --events N or --observe RA DEC")
     if observe is None and (of_source or runs):
         raise click.UsageError("--runs, --live-time, --flux, --background and --start need --observe")
-    if like is None and (estimate_trigger or optical_efficiency):
-        raise click.UsageError("--estimate-trigger and --optical-efficiency need --like")
+    if not like and (target or estimate_trigger or optical_efficiency):
+        raise click.UsageError("--target, --estimate-trigger and --optical-efficiency need --like")
 
-    from modelcli.pipeline.simulate import Like, simulate, simulate_observations
+    from modelcli.pipeline.copied_run import Like
+    from modelcli.pipeline.simulate import simulate, simulate_observations
     from modelcli.simulation.request import Request, Source
 
-    copied = None if like is None else Like(like, optical_efficiency, estimate_trigger)
-    shared = (copied, Request(**numbers), options.batch_options(jobs, force=force), name)
+    copied = Like(like, optical_efficiency, estimate_trigger, target) if like else None
+    shared = (copied, Request(**numbers), options.batch_options(jobs, scheduler, force), name)
     if observe is None:
         assert events is not None
         simulate(config, events, *shared)

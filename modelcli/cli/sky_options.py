@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +27,7 @@ def warn_of_unused_cuts(config: "Config", selected: Sequence[Path]) -> None:
     from modelcli.io.root.container import read_header
 
     ctx = click.get_current_context()
-    if ctx.get_parameter_source("config_name") is click.core.ParameterSource.DEFAULT:
+    if not options.names_config():
         return
     with contextlib.suppress(InputError):  # the stage reports a bad file
         if stored_cuts(read_header(selected[0], "selected")) != as_plain(config.cuts):
@@ -49,16 +49,38 @@ def _on_the_sky(ctx: click.Context, param: click.Parameter, value: Any) -> Any:
     return value
 
 
-def target(function: options.Command) -> options.Command:
-    """Add --target and --mask, below `options.common`. The function gets `target`, and the masks in its `config`."""
-
-    @click.option(
+def position(meaning: str) -> Callable[[options.Command], options.Command]:
+    """The option --target."""
+    return click.option(
         "--target",
         type=(angles.RA, angles.DEC),
         callback=_on_the_sky,
         metavar="RA DEC",
-        help="The source's position (ICRS): degrees, or as in 05:34:31.9 +22:00:52.  [default: each run's own target]",
+        help=f"ICRS, in degrees or as 05:34:31.9 +22:00:52. {meaning}",
     )
+
+
+def listed(function: options.Command) -> options.Command:
+    """Add --targets, below `options.common`. The function gets them in its `config`."""
+
+    @click.option(
+        "--targets",
+        type=options.FILE,
+        metavar="CSV",
+        help="A table of sources with the columns name, ra and dec. Each run goes to the one that it wobbles around.",
+    )
+    @functools.wraps(function)
+    def wrapper(config: "Config", targets: Path | None, **arguments: Any) -> None:
+        function(config=dataclasses.replace(config, targets=targets or config.targets), **arguments)
+
+    return wrapper
+
+
+def target(function: options.Command) -> options.Command:
+    """Add --target, --targets and --mask, below `options.common`. The function gets `target`, the rest in `config`."""
+
+    @position("The source that all runs observe.  [default: each run's own, or its one among the config's targets]")
+    @listed
     @click.option(
         "--mask",
         "masks",

@@ -14,8 +14,10 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
+from modelcli.config.angles import COORDINATES
 from modelcli.config.document import entries, is_null, place
 from modelcli.config.schema import settings_of
+from modelcli.config.settings import Span
 from modelcli.config.text import UNREADABLE, parse_number, shorten
 from modelcli.errors import InputError
 
@@ -67,6 +69,8 @@ def _describe(kind: Any) -> str:
         if items[-1] is not Ellipsis:
             return f"a list of {len(items)} values"
         return "a list of pairs" if get_origin(items[0]) is tuple else "a list"
+    if kind in COORDINATES:
+        return COORDINATES[kind].advice
     words = {NoneType: "null", bool: "true or false", int: "a whole number", float: "a number", Path: "a path"}
     return words.get(kind, "a text")
 
@@ -130,6 +134,9 @@ class _Converter:
             if isinstance(node, MappingNode) and get_origin(option) is dict:
                 given = entries(self.path, node).items()
                 return {key: self.value(get_args(option)[1], item, f"{name}.{key}", None) for key, (_, item) in given}
+            if isinstance(node, MappingNode) and option is Span and isinstance(base, tuple):
+                span = self.section(Span, node, f"{name}.", Span(base[0], base[-1], len(base)))
+                return span if "count" in entries(self.path, node) else span.ending(base)
             if isinstance(node, MappingNode):
                 return self.section(option, node, f"{name}.", base)
             value = self.items(option, node, name) if isinstance(node, SequenceNode) else self.scalar(option, node)
@@ -154,6 +161,8 @@ class _Converter:
             return next((choice for choice in get_args(kind) if str(choice) == text.lower()), None)
         if kind is bool:
             return _BOOLEANS.get(text.lower())
+        if kind in COORDINATES:
+            return COORDINATES[kind].parse(text)
         if kind in (int, float):
             number = parse_number(text.replace("_", ""))
             if number is None or not math.isfinite(number) or (kind is int and not number.is_integer()):

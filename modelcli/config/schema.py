@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, get_type_hints
 
 from modelcli.config import ranges
-from modelcli.config.science import ScienceSettings
+from modelcli.config.science import ScienceSettings, Target, check_targets
 from modelcli.config.settings import FitSettings, InputSettings, LikelihoodSettings, TemplateSettings
 
 DEFAULT_INSTRUMENT = "hess1"
@@ -88,6 +88,8 @@ class Config:
     work: Path = Path("work")  # the folder for templates and calibrations
     out: Path = Path("out")  # the folder for results
     instrument: str = DEFAULT_INSTRUMENT  # hess1, lst1, ctao-north, or the path of a YAML description or data file
+    # The sources, as a list of {name, ra, dec} or the path of a CSV table with those columns.
+    targets: tuple[Target, ...] | Path = field(default=(), kw_only=True)  # each run goes to the one it wobbles around
     templates: TemplateSettings = field(default_factory=TemplateSettings)
     likelihood: LikelihoodSettings = field(default_factory=LikelihoodSettings)
     fit: FitSettings = field(default_factory=FitSettings)
@@ -100,6 +102,7 @@ class Config:
         ranges.check_templates(self.templates)
         ranges.check_fit(self.fit)
         ranges.require_between("input.dead_time", self.input.dead_time, 0, 1)
+        check_targets(self.targets if isinstance(self.targets, tuple) else ())
 
     @property
     def sections(self) -> tuple[object, ...]:

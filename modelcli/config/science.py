@@ -1,8 +1,10 @@
 """Settings of the steps after the selection: excess, responses, export and report."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from modelcli.config import ranges
+from modelcli.config.angles import Declination, RightAscension
 from modelcli.config.settings import Span
 
 
@@ -18,6 +20,31 @@ class Exclusion:
         ranges.require_between("ra", self.ra, -360, 360)
         ranges.require_between("dec", self.dec, -90, 90)
         ranges.require_between("radius", self.radius, 0, 30)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A source that runs may observe (ICRS, degrees)."""
+
+    name: str
+    ra: RightAscension
+    dec: Declination
+
+    def __post_init__(self) -> None:
+        ranges.require_between("ra", self.ra, -360, 360)
+        ranges.require_between("dec", self.dec, -90, 90)
+
+    @property
+    def position(self) -> tuple[float, float]:
+        return self.ra, self.dec
+
+
+def check_targets(targets: Sequence[Target]) -> None:
+    """Results go by the targets' names."""
+    positions: dict[str, tuple[float, float]] = {}
+    for target in targets:
+        if positions.setdefault(target.name, target.position) != target.position:
+            raise ValueError(f"targets has two positions for {target.name}; keep one, or name them apart")
 
 
 @dataclass(frozen=True)
@@ -37,6 +64,9 @@ class ScienceSettings:
     sensitivity_hours: float = 50.0  # the time for which the sensitivity is given
     zenith_tolerance: float = 5.0  # deg beyond the simulated zenith angles before a run draws a warning
     offset_tolerance: float = 0.25  # deg, likewise
+    field_tolerance: float = 8.0  # µT of geomagnetic field across the pointing, likewise
+    wobble_offset: float = 0.5  # deg: of several targets in a run's field, it observes the one nearest to this offset
+    assumed_index: float = 2.5  # of the power law for a target that is too faint to have its own fitted
 
     def __post_init__(self) -> None:
         ranges.require_between("target_exclusion", self.target_exclusion, 0, 30)
@@ -52,3 +82,6 @@ class ScienceSettings:
         ranges.require_positive("sensitivity_hours", self.sensitivity_hours)
         ranges.require_between("zenith_tolerance", self.zenith_tolerance, 0, 90)
         ranges.require_between("offset_tolerance", self.offset_tolerance, 0, 10)
+        ranges.require_between("field_tolerance", self.field_tolerance, 0)
+        ranges.require_between("wobble_offset", self.wobble_offset, 0, 10)
+        ranges.require_between("assumed_index", self.assumed_index, 1, 6)

@@ -13,6 +13,14 @@ class Span:
     max: float
     count: int
 
+    def ending(self, nodes: tuple[float, ...]) -> tuple[float, ...]:
+        """Uneven `nodes`, cut or carried on by their last ratio so that they run from `min` to `max`."""
+        grown = list(nodes)
+        ratio = max(nodes[-1] / nodes[-2], 1.05) if nodes[-2] > 0 else 2.0
+        while grown[-1] * ratio**1.5 < self.max:
+            grown.append(round(grown[-1] * ratio, 3))
+        return (self.min, *(node for node in grown if self.min < node < self.max), self.max)
+
 
 @dataclass(frozen=True)
 class TemplateSettings:

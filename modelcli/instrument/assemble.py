@@ -101,6 +101,7 @@ def _assemble(path: Path, name: str) -> Instrument:
         site_longitude=math.nan if spec.site_longitude is None else spec.site_longitude,
         site_latitude=math.nan if spec.site_latitude is None else spec.site_latitude,
         assumed=tuple(assumed),
+        max_zenith=spec.max_zenith,
     )
 
 

@@ -83,6 +83,7 @@ class Instrument:
     site_longitude: float = math.nan  # deg
     site_latitude: float = math.nan
     assumed: tuple[str, ...] = ()  # what stands in for figures that were not given, for the log and the outputs
+    max_zenith: float | None = None  # deg, at which it observes; None leaves that to the grid's default
 
     @property
     def is_built_in(self) -> bool:
@@ -90,6 +91,11 @@ class Instrument:
 
     def field_across(self, zenith: Any, azimuth: Any) -> Any:
         """The geomagnetic field across the axis of a shower from this direction (deg), in µT."""
-        north, up = self.geomagnetic_field
-        along = north * np.sin(np.radians(zenith)) * np.cos(np.radians(azimuth)) + up * np.cos(np.radians(zenith))
-        return np.sqrt(np.maximum(north**2 + up**2 - along**2, 0.0))
+        return field_across(self.geomagnetic_field, zenith, azimuth)
+
+
+def field_across(field: tuple[float, float], zenith: Any, azimuth: Any) -> Any:
+    """The part of a `field` (toward north and up) that lies across the axis of a shower from this direction (deg)."""
+    north, up = field
+    along = north * np.sin(np.radians(zenith)) * np.cos(np.radians(azimuth)) + up * np.cos(np.radians(zenith))
+    return np.sqrt(np.maximum(north**2 + up**2 - along**2, 0.0))

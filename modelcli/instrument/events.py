@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modelcli.instrument.array import Array
+from modelcli.instrument.flat_field import Unevenness
 
 GAMMA, ELECTRON, PROTON = 22, 11, 2212  # PDG codes, as in `true_particle`
 OWN_SIMULATOR = "modelana"  # how `Simulation.simulator` begins in the runs of `simulate`
@@ -26,6 +27,10 @@ class Pedestal:
     broken: np.ndarray  # bool
     # In zero-suppressed images, the stored charge (p.e.) of a pixel that was dropped. NaN if the images are whole.
     dropped: float = np.nan
+    # The rest is known only of a measured pedestal, and is not stored.
+    constants: np.ndarray | None = field(default=None, kw_only=True)  # of `own_constants.find_constants`
+    n_images: int = field(default=0, kw_only=True)  # whole ones, from which each pixel's own noise was measured
+    hot: np.ndarray | None = field(default=None, kw_only=True)  # bool: those of the broken pixels that are too noisy
 
 
 def period_at(starts: Sequence[float], time: ArrayLike) -> np.ndarray:
@@ -50,6 +55,8 @@ class Simulation:
     core_inner: float = 0.0  # m; above 0 the cores fill an annulus
     core_half_x: float = 0.0  # m; above 0 the cores fill a rectangle, out to these two on either side
     core_half_y: float = 0.0
+    # Above 0 the showers' energies fill the spectrum evenly, not at random, and each is thrown this many times.
+    even_reuse: float = field(default=0.0, kw_only=True)
     # Where runs that were thrown differently are merged, each kind. The fields above then only enclose them.
     parts: tuple["Simulation", ...] = ()
     simulator: str = ""  # the program and its version; empty if the run does not say
@@ -123,6 +130,10 @@ class Run(Protocol):
 
     def batches(self, size: int = 1000, start: int = 0, stop: int | None = None) -> Iterator[EventBatch]:
         """The events `start` to `stop - 1`, in order, at most `size` at a time."""
+        ...
+
+    def unevenness(self, place: int) -> Unevenness:
+        """Of the telescope at this place in the array, as far as the run's flat fields show it."""
         ...
 
     def close(self) -> None: ...

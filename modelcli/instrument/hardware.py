@@ -5,6 +5,9 @@ from pathlib import Path
 
 from modelcli.config.ranges import require_between
 
+MAX_GAIN_SCATTER = 0.2
+MAX_CLOCK_SCATTER = 5.0  # ns
+
 
 @dataclass(frozen=True)
 class Trigger:
@@ -84,6 +87,7 @@ class Hardware:
     traces: Traces | None = None
     optics: Optics | None = None
     gain_scatter: float = 0.0  # between pixels, relative
+    clock_scatter: float = 0.0  # ns, between pixels
     saturation: float | None = None  # p.e.
     low_gain_from: float | None = None  # p.e.
     night_sky: float | None = None  # MHz in a pixel
@@ -91,7 +95,8 @@ class Hardware:
     telescopes: tuple[tuple[int, float, float, float], ...] = ()  # tel_id, and metres north, west and up
 
     def __post_init__(self) -> None:
-        require_between("gain_scatter", self.gain_scatter, 0, 0.2)
+        require_between("gain_scatter", self.gain_scatter, 0, MAX_GAIN_SCATTER)
+        require_between("clock_scatter", self.clock_scatter, 0, MAX_CLOCK_SCATTER)
         require_between("saturation", self.saturation, 1)
         require_between("low_gain_from", self.low_gain_from, 1)
         require_between("night_sky", self.night_sky, 0, 100_000)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-Intervals = tuple[tuple[float, float], ...]
+from modelcli.instrument.intervals import Intervals, union
+from modelcli.instrument.stalls import stalled_share
 
 _PAUSE = 30.0  # mean intervals; random triggers leave such a gap once in 10^13
-_LEAST_PAUSE = 0.01  # s; a shorter one is dead time
+_LEAST_PAUSE = 0.01  # s; a shorter one is a stall
 _AROUND = 50  # intervals on either side of a gap that give the rate there
 _FEW = 10  # events, which show no rate
 _SAME_NIGHT = 86_400.0  # s
@@ -24,6 +25,7 @@ class Timing:
     is_bad: np.ndarray  # for each event, whether its stamp cannot be right
     pauses: int
     dead_time: float  # after each trigger; 0 if none shows
+    stalled: float = 0.0  # the time that stalls took, which are too short to be pauses
 
     @property
     def span(self) -> tuple[float, float]:
@@ -36,8 +38,10 @@ class Timing:
         if self.pauses:
             found.append(f"pauses leave {self.on_time:.6g} s in {len(self.good_times):,} good time intervals")
         if self.dead_time:
-            share = 1 - self.live_time / self.on_time
+            share = 1 - (self.live_time + self.stalled) / self.on_time
             found.append(f"a dead time of {1e6 * self.dead_time:.3g} µs for each trigger takes {share:.1%} of the time")
+        if self.stalled:
+            found.append(f"short stalls of the readout take {self.stalled / self.on_time:.1%} of the time")
         return found
 
 
@@ -52,11 +56,12 @@ def measure_timing(
     """The timing of the events of one file, in its order.
 
     `counts` marks those that can be analysed: where there are no others, the time is not good. `interval` is the time
-    since the trigger before, for a file that does not hold every trigger. `dead_time` replaces the measured one.
+    since the trigger before, for a file that does not hold every trigger; it has a column for each readout that
+    an event needs, if there are several. `dead_time` replaces the measured one.
     """
     is_bad = np.zeros(len(time), dtype=bool)
     intervals: list[np.ndarray] = []
-    on_time = live_time = dead = 0.0
+    on_time = live_time = stalled = dead = 0.0
     order = np.argsort(obs_id, kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(obs_id[order])) + 1):
         is_bad[own] = _bad_stamps(time[own], event_id[own])
@@ -66,13 +71,19 @@ def measure_timing(
         firsts = _stretches(good)
         intervals.append(np.column_stack([good[firsts], good[np.append(firsts[1:], len(good)) - 1]]))
         length = float(np.diff(intervals[-1]).sum())
-        waits = _waits(np.sort(time[sound]), intervals[-1], None if interval is None else interval[sound])
-        own_dead = _dead_time(waits) if dead_time is None else dead_time
-        share = own_dead / waits.mean() if own_dead and waits.any() else 0.0
-        on_time, live_time, dead = on_time + length, live_time + length * (1 - share), max(dead, own_dead)
+        stated = [None] if interval is None else np.reshape(interval[sound], (len(sound), -1)).T
+        awake = live = 1.0  # shares of the time: without the dead times, and without the stalls too
+        for own_interval in stated:
+            waits = _waits(np.sort(time[sound]), intervals[-1], own_interval)
+            own_dead = _dead_time(waits) if dead_time is None else dead_time
+            share = 1 - own_dead / waits.mean() if own_dead and waits.any() else 1.0
+            awake, dead = awake * share, max(dead, own_dead)
+            live *= share * (1 - stalled_share(waits - own_dead))
+        on_time, live_time, stalled = on_time + length, live_time + length * live, stalled + length * (awake - live)
     pauses = sum(map(len, intervals)) - len(intervals)
     live_time = live_time if intervals or np.isfinite(time).any() or not len(time) else np.nan
-    return Timing(_union(intervals), on_time, live_time, is_bad, pauses, dead if on_time else 0.0)
+    good_times = union((start, stop) for each in intervals for start, stop in each.tolist())
+    return Timing(good_times, on_time, live_time, is_bad, pauses, dead if on_time else 0.0, stalled)
 
 
 def _typical(waits: np.ndarray) -> float:
@@ -144,13 +155,3 @@ def _dead_time(waits: np.ndarray) -> float:
     step = (waits.mean() - shortest) / len(waits)
     dead_time = shortest - k * step
     return float(dead_time) if dead_time > (4 * np.sqrt(k) + 4) * step else 0.0
-
-
-def _union(intervals: list[np.ndarray]) -> Intervals:
-    merged: list[list[float]] = []
-    for start, stop in sorted(pair for each in intervals for pair in each.tolist()):
-        if merged and start <= merged[-1][1]:
-            merged[-1][1] = max(merged[-1][1], stop)
-        else:
-            merged.append([start, stop])
-    return tuple((start, stop) for start, stop in merged)

@@ -11,6 +11,7 @@ import numpy as np
 from modelcli.errors import InputError
 from modelcli.instrument.array import Array, Telescope
 from modelcli.instrument.description import Instrument, TelescopeType
+from modelcli.instrument.events import RunHeader
 
 
 class Tolerance(NamedTuple):
@@ -23,6 +24,7 @@ class Tolerance(NamedTuple):
 # Files of one telescope differ in missing facets, and by up to a tenth in the pixels' area between its effective and
 # its equivalent focal length. Productions put a site some tens of metres from where it is.
 SAME_TELESCOPE = Tolerance(area=0.11, height=150.0)
+MORE_TELESCOPES = 1.5  # a ratio of two arrays' numbers of one type, past which their events differ
 
 # All that templates depend on. Work folders record a digest of these, so the lists must not change.
 _INSTRUMENT_FIELDS = ("site_height", "atmosphere", "absorption", "types", "geomagnetic_field")
@@ -77,6 +79,12 @@ def match_types(instrument: Instrument, array: Array) -> np.ndarray:
             f"{instrument.site_height:.0f} m"
         )
     return np.array(indices, dtype=np.int64)
+
+
+def working_by_type(instrument: Instrument, header: RunHeader) -> np.ndarray:
+    """How many of a run's telescopes of each type worked at some time."""
+    works = [not all(record.broken.all() for record in own) for own in header.pedestals]
+    return np.bincount(match_types(instrument, header.array)[works], minlength=len(instrument.types))
 
 
 def _describe(optics: Telescope | TelescopeType) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -17,6 +18,8 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '\u2019\u202f])\d{3}(\1\d{3})*(?!\
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 _COMMENT = re.compile(r"\s*#(?!(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|N/A)")  # but not a spreadsheet's error
 _UNIT = re.compile(r"[\[(].*[\])]|[-1]?|(in )?(%|per ?cent|[nk]?m)|frac\w*|ratio|none|g ?/ ?cm.*", re.IGNORECASE)
+_ANY_UNIT = re.compile(rf"{_UNIT.pattern}|deg(rees)?|h(ours?|ms)?|dms", re.IGNORECASE)
+_MOST_TITLE_LINES = 200
 _ECSV_UNIT = re.compile(r"- \{name: ([^,]+), unit: ([^,]+),")
 _NAME_APART = re.compile(r"(?<!std\.)(?<!std)(?<![ ]in)\s+(?![\s\[(%]|in )", re.IGNORECASE)  # but not in "QE (%)"
 _REMARK = re.compile(r"\s+(#.*|\([a-zA-Z ]*\))$")
@@ -113,6 +116,39 @@ def read_sheet(path: Path) -> Sheet:
     names = above[-1] if above else []
     if separator == " " and len(names) > len(last):
         names = _names_in(" ".join(names), len(last)) or names
+    return _sheet(path, comments, names, data, units)
+
+
+def read_named_sheet(path: Path, columns: Mapping[str, str]) -> Sheet:
+    """A table whose cells may be texts. Its header is the first line that has a name like each pattern of `columns`."""
+    lines = [(i, line) for i, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1) if line.strip()]
+    header = _find_header(lines, columns)
+    if header is None:
+        raise InputError(f"{path}: has no header with the columns {', '.join(columns)}; name them in its first line")
+    place, separator, names = header
+    comments = [line.strip("# \t") for _, line in lines[:place] if _COMMENT.match(line)]
+    below = [(i, _cells(line, separator)) for i, line in lines[place + 1 :] if not _COMMENT.match(line)]
+    rows = [(i, cells) for i, cells in below if cells and cells != names]
+    units = rows.pop(0)[1] if rows and all(_ANY_UNIT.fullmatch(cell) for cell in rows[0][1]) else []
+    # A lone text below the last row is a footnote.
+    while rows and _is_note(rows[-1][1]) and len(rows[-1][1]) < len(names) - 1:
+        rows.pop()
+    if not rows:
+        raise InputError(f"{path}: has no row below its header; add one")
+    return _sheet(path, comments, names, rows, units)
+
+
+def _find_header(lines: list[tuple[int, str]], columns: Mapping[str, str]) -> tuple[int, str, list[str]] | None:
+    """Its place among the lines, its separator and its names. NumPy writes it as a comment."""
+    for place, (_, line) in enumerate(lines[:_MOST_TITLE_LINES]):
+        for separator in _SEPARATORS:
+            names = _cells(line.lstrip("# "), separator)
+            if all(any(re.match(pattern, name, re.IGNORECASE) for name in names) for pattern in columns.values()):
+                return place, separator, names
+    return None
+
+
+def _sheet(path: Path, comments: list[str], names: list[str], data: list[Row], units: list[str]) -> Sheet:
     for line, cells in data:
         if names and len(cells) > len(names):
             raise InputError(f"{path}, line {line}: has {len(cells)} cells, but the header names {len(names)} columns")
@@ -151,6 +187,13 @@ def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         cells = _REMARK.sub("", line.rstrip()).split()
         return cells if cells and _number(cells[0]) is not None else line.partition(" #")[0].split()
+    return _cells(line, separator)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """Quotes may hold the separator."""
+    if separator == " ":
+        line = line.strip().replace("\t", " ")
     try:
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
     except csv.Error:

@@ -73,6 +73,7 @@ class InstrumentSpec:
     atmosphere: Path | None = None
     optical_depth: Path = BUILT_IN_FOLDER / "optical_depth.csv"
     geomagnetic_field: tuple[float, float] | None = None
+    max_zenith: float | None = None  # deg, at which it observes; the default grid of templates reaches so far
     types: tuple[TypeSpec, ...] = ()  # none stands for the built-in type
     array: Path | None = None  # a data file, whose telescopes add to the types
 
@@ -80,6 +81,7 @@ class InstrumentSpec:
         require_between("site_height", self.site_height, 0, 7000)
         require_between("site_longitude", self.site_longitude, -360, 360)
         require_between("site_latitude", self.site_latitude, -90, 90)
+        require_between("max_zenith", self.max_zenith, 10, 80)
         for component in self.geomagnetic_field or ():
             require_between("geomagnetic_field (µT)", component, -100, 100)
         if len(self.types) > MAX_TYPES:

@@ -40,9 +40,9 @@ def from_plane(lon0: ArrayLike, lat0: ArrayLike, x: ArrayLike, y: ArrayLike) -> 
     return lon, np.degrees(np.arctan2(height, np.hypot(sideways, forward)))
 
 
-def mean_direction(lon: ArrayLike, lat: ArrayLike) -> tuple[float, float]:
+def mean_direction(lon: ArrayLike, lat: ArrayLike, weights: ArrayLike = 1.0) -> tuple[float, float]:
     """The direction of the sum of the finite directions; NaN if there is none."""
-    x, y, z = _local_vector(0.0, 0.0, lon, lat)
+    x, y, z = (np.multiply(component, weights) for component in _local_vector(0.0, 0.0, lon, lat))
     known = np.isfinite(z)
     if not known.any():
         return np.nan, np.nan

@@ -3,18 +3,23 @@
 import numpy as np
 
 _FEW = 10  # images, among which a kept pixel may be kept in all
+_LEAST_REDUCED = 3  # images, among whole ones
 _KEPT_FROM = 4.0  # pedestal widths; where a cleaning usually ends
 # The rim's RMS below the offset over the pedestal's width, in our simulated cameras: where it is dark, and where lit.
 _SKEWED = (0.83, 0.76)
 _EXCESS_NOISE = 1.2  # the variance that a photoelectron adds, p.e.²
 
 
-def dropped_charge(images: np.ndarray) -> float:
-    """The constant that stands for a dropped pixel in `images` (image, pixel), or NaN if they are whole.
+def dropped_charge(images: np.ndarray, neighbours: np.ndarray) -> float:
+    """The constant that stands for a dropped pixel in some or all of `images` (image, pixel); NaN if all are whole.
 
     Rounded charges also repeat, but share that with the values beside them. Dead modules spare the other pixels.
+    `neighbours` is (pixel, 6).
     """
     some = images[np.fmax.reduce(images, axis=1) > np.fmin.reduce(images, axis=1)]
+    probed = np.sort(some[:, :: max(some.shape[1] // 100, 1)], axis=1)
+    is_mostly_one = (probed == probed[:, probed.shape[1] // 2, None]).mean(axis=1) > 0.5
+    some = some[is_mostly_one] if is_mostly_one.sum() >= _LEAST_REDUCED else some
     values, counts = np.unique(some.ravel()[:: 1 + 2 * (some.size // 4000)], return_counts=True)
     counts = np.where(np.isfinite(values), counts, 0)
     if len(values) < 2 or counts.max() < max(0.1 * counts.sum(), 5 * np.sort(counts)[-2]):
@@ -25,7 +30,22 @@ def dropped_charge(images: np.ndarray) -> float:
     is_suppressed = share.mean() > 0.5 if len(some) < _FEW else is_spared.mean() < 0.1
     # A simulation without noise is mostly 0 too, and counts its photoelectrons one by one.
     is_noiseless = values[0] == constant and values[1] == constant + 1 and np.all(values[counts > 0] % 1 == 0)
-    return float(constant) if is_suppressed and not is_noiseless else np.nan
+    if not is_suppressed or is_noiseless or (values[0] == constant and _are_scattered(some > constant, neighbours)):
+        return np.nan
+    return float(constant)
+
+
+def _are_scattered(is_above: np.ndarray, neighbours: np.ndarray) -> bool:
+    """Counts of night-sky photons are mostly 0 too, but the others lie all over the camera and not around an image."""
+    image, pixel = np.nonzero(is_above)
+    is_alone = ~is_above[image[:, None], neighbours[pixel]].any(axis=1)
+    by_chance = (1 - is_above.mean()) ** neighbours.shape[1]
+    return bool(is_alone.mean() > 0.3 * by_chance)
+
+
+def are_whole(images: np.ndarray, dropped: float) -> np.ndarray:
+    """Which of the images (image, pixel) of a zero-suppressed run were spared, as large ones and muon rings are."""
+    return np.asarray((images == dropped).mean(axis=1) < 0.1)
 
 
 def pedestal_at_rim(by_pixel: np.ndarray, dropped: float, neighbours: np.ndarray) -> tuple[float, float]:

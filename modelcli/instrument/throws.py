@@ -5,10 +5,12 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from modelcli.instrument.events import Simulation
+from modelcli.instrument.events import OWN_SIMULATOR, Simulation
+
+THIN_RING = 0.05  # deg: a ring of directions that is narrower counts as a circle
 
 REQUIRED = tuple(field.name for field in dataclasses.fields(Simulation) if field.default is dataclasses.MISSING)
-OPTIONAL = ("viewcone_inner", "source_offset", "core_inner", "core_half_x", "core_half_y")
+OPTIONAL = ("viewcone_inner", "source_offset", "core_inner", "core_half_x", "core_half_y", "even_reuse")
 
 
 def parts_of(simulation: Simulation) -> tuple[Simulation, ...]:
@@ -45,6 +47,7 @@ def from_rows(rows: Iterable[Mapping[str, Any]]) -> Simulation:
         viewcone=max(part.viewcone for part in parts),
         source_alt=common("source_alt"),
         source_az=common("source_az"),
+        source_offset=max(part.source_offset for part in parts),
         parts=parts,
     )
 
@@ -59,7 +62,7 @@ def core_area(part: Simulation) -> float:
 def shape_notes(simulation: Simulation | None) -> list[str]:
     """A line for each way in which the throw is not one power law on a disc, from a point or a full cone."""
     notes = []
-    if simulation and simulation.parts:
+    if simulation and simulation.parts and not simulation.simulator.startswith(OWN_SIMULATOR):
         notes.append(f"it merges {len(simulation.parts)} kinds of simulated run; each counts as it was thrown")
     for part in parts_of(simulation) if simulation else ():
         if part.viewcone_inner > 0:

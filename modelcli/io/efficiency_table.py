@@ -1,5 +1,6 @@
 """The optical efficiency by run and telescope, from a table as muon analyses deliver it."""
 
+import contextlib
 import re
 from collections.abc import Collection
 from dataclasses import replace
@@ -9,7 +10,7 @@ import numpy as np
 
 from modelcli.errors import InputError
 from modelcli.instrument.events import RunHeader
-from modelcli.instrument.sheet import Sheet, read_sheet
+from modelcli.instrument.sheet import Sheet, read_named_sheet, read_sheet
 from modelcli.io.run_checks import Fault
 
 _RUN = r"(obs|observation|run)[ _.-]*(id|number|no|nr)?\W*$"
@@ -24,8 +25,7 @@ Table = dict[tuple[int, int | None], float]  # by obs_id and tel_id
 
 def read_efficiencies(path: Path) -> Table:
     """A row for each run and telescope; or for each run, with one column for all telescopes or one for each."""
-    sheet = read_sheet(path)
-    sheet.require(bool(sheet.names), "has no header; name the columns obs_id, tel_id and efficiency")
+    sheet = _read(path)
     runs = _whole(sheet, sheet.find("obs_id", _RUN, 0))
     columns: list[tuple[list[int] | list[None], int]] = [
         ([int(found[1])] * len(runs), index)
@@ -46,6 +46,15 @@ def read_efficiencies(path: Path) -> Table:
             if table.setdefault((run, telescope), value) != value:
                 raise InputError(f"{path}, line {line}: run {run} has two efficiencies for one telescope; keep one")
     return table
+
+
+def _read(path: Path) -> Sheet:
+    """Its columns are found by their names, so the others may hold dates or any text."""
+    with contextlib.suppress(InputError):
+        sheet = read_sheet(path)
+        if sheet.names and re.match(_RUN, sheet.names[0], re.IGNORECASE):
+            return sheet
+    return read_named_sheet(path, {"obs_id": _RUN, "efficiency": f"{_EFFICIENCY}|{_ONE_TELESCOPE.pattern}$"})
 
 
 def _whole(sheet: Sheet, index: int) -> list[int]:

@@ -12,7 +12,7 @@ from typing import Any
 from modelcli import __version__
 from modelcli.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 UNCALIBRATED = "the energy scale and the goodness are uncalibrated for this instrument"
 PERHAPS_PARTIAL = "the file may hold only part of its simulation's events, which would make effective areas too low"
 SIMULATED = "a simulated observation"  # how the note of such a run starts
@@ -96,6 +96,14 @@ def digest(plain: Any) -> str:
 def stamp(found: os.stat_result) -> str:
     """Text that changes whenever a file is written or replaced."""
     return f"{found.st_size}:{found.st_mtime_ns}:{found.st_ctime_ns}"
+
+
+def stamp_of(path: Path) -> str | None:
+    """None for a file that is not there."""
+    try:
+        return stamp(path.stat())
+    except OSError:
+        return None
 
 
 def unreadable(path: Path, error: OSError) -> InputError:

@@ -14,10 +14,12 @@ from modelcli.config.settings import InputSettings
 from modelcli.errors import InputError
 from modelcli.instrument.array import Site
 from modelcli.instrument.events import EventBatch, RunHeader
-from modelcli.io.dead_charges import GROUP, DeadCharges
+from modelcli.instrument.flat_field import Unevenness
+from modelcli.io.dead_charges import GROUP
 from modelcli.io.efficiency_table import with_tabled_efficiency
+from modelcli.io.mended_charges import MendedCharges
 from modelcli.io.run_checks import Fault, checked_batch, checked_header
-from modelcli.io.sampled_pedestals import suppression_notes
+from modelcli.io.sampled_pedestals import pedestal_notes
 
 
 class OpenRun(ABC):
@@ -38,7 +40,7 @@ class OpenRun(ABC):
         with ExitStack() as stack, self._reading():
             self.header = checked_header(self._open(stack))
             header = self._amended()
-            header = replace(header, notes=tuple(dict.fromkeys([*header.notes, *suppression_notes(header)])))
+            header = replace(header, notes=tuple(dict.fromkeys([*header.notes, *pedestal_notes(header)])))
             self.header = header if optical_efficiency is None else with_efficiency(header, optical_efficiency)
             if table := self._settings.optical_efficiency:
                 self.header = with_tabled_efficiency(self.header, self._obs_ids(), table)
@@ -73,15 +75,19 @@ class OpenRun(ABC):
             last = min(last, self.n_events)
         with self._reading():
             for read in self._read(max(min(size, self._largest_batch) // GROUP, 1) * GROUP, first, last):
-                batch = self._dead_charges.removed(checked_batch(read, self.header.array))
+                batch = self._charges.mended(checked_batch(read, self.header.array))
                 end = len(batch) if stop is None else min(len(batch), stop - first)
                 for begin in range(max(start - first, 0), end, size):
                     yield batch.part(begin, min(begin + size, end), self.header.array)
                 first += len(batch)
 
+    def unevenness(self, place: int) -> Unevenness:
+        """Of the telescope at this place in the array. Only a run with interleaved flat fields knows it."""
+        return Unevenness()
+
     @cached_property
-    def _dead_charges(self) -> DeadCharges:
-        return DeadCharges(self.header)
+    def _charges(self) -> MendedCharges:
+        return MendedCharges(self.header)
 
     @cached_property
     def _largest_batch(self) -> int:
@@ -127,6 +133,12 @@ class IndexedRun(OpenRun):
 
     def _first_events(self) -> EventBatch:
         return self._batch(0, min(GROUP, self.n_events)) if self.n_events else no_events()
+
+    def _stretches(self, length: int) -> list[EventBatch]:
+        """So many events from the start, the middle and the end; all, if those would overlap."""
+        count = self.n_events or 0
+        starts = [0, (count - length) // 2, count - length]
+        return [self._batch(0, count)] if count <= 3 * length else [self._batch(at, at + length) for at in starts]
 
     def _read(self, size: int, start: int, stop: int | None) -> Iterator[EventBatch]:
         assert stop is not None

@@ -5,17 +5,28 @@ from dataclasses import replace
 import numpy as np
 
 from modelcli.instrument.array import Array, Telescope
+from modelcli.instrument.event_kinds import are_flashes
 from modelcli.instrument.events import EventBatch, Pedestal, RunHeader
-from modelcli.instrument.measure_pedestals import SAMPLE_SIZE, measure_pedestal
-from modelcli.instrument.suppression import dropped_charge
+from modelcli.instrument.measure_pedestals import (
+    ENOUGH_IMAGES,
+    SAMPLE_SIZE,
+    measure_pedestal,
+    rough_level,
+    suppression_of,
+)
+from modelcli.instrument.suppression import are_whole
 from modelcli.io.run_checks import Fault, image_starts
 from modelcli.status import Status
 
-ENOUGH_INTERLEAVED = 20  # pedestal events; fewer say nothing of one pixel
+_PLENTY = 100  # pedestal events; fewer are helped out by the pixels outside the showers' images
+_RARE = 0.02  # of the pedestal events; a light may pass by chance
+_ANOTHER_SKY = 1.4  # a ratio of widths
 _MAX_OFFSET = 100.0  # p.e.
 
 
-def pedestals_from_sample(array: Array, sample: EventBatch | None, is_whole: bool = False) -> list[Pedestal]:
+def pedestals_from_sample(
+    array: Array, sample: EventBatch | None, is_whole: bool = False, notes: list[str] | None = None
+) -> list[Pedestal]:
     """One record for each telescope, valid for the whole run. `is_whole` says that the run has no other events.
 
     Images of events that are no showers must be those of interleaved sky pedestals.
@@ -27,7 +38,8 @@ def pedestals_from_sample(array: Array, sample: EventBatch | None, is_whole: boo
         is_shower = np.ones(len(sample), dtype=bool) if sample.status is None else sample.status != Status.NOT_A_SHOWER
         is_shower = np.repeat(is_shower, np.diff(sample.first_image))[sample.telescope == place]
         if len(images):
-            record = best_pedestal(telescope, images[is_shower][:SAMPLE_SIZE], images[~is_shower][:SAMPLE_SIZE], 0.0)
+            showers, interleaved = images[is_shower][:SAMPLE_SIZE], images[~is_shower][:SAMPLE_SIZE]
+            record = best_pedestal(telescope, showers, interleaved, 0.0, notes)
             if is_whole or not record.broken.all():  # a dead camera may yet come back
                 measured[telescope] = record
     if is_whole:
@@ -44,38 +56,64 @@ def images_of(array: Array, batch: EventBatch, place: int) -> np.ndarray:
     return np.reshape([batch.charge[start : start + n_pixels] for start in starts], (len(starts), n_pixels))
 
 
-def best_pedestal(telescope: Telescope, showers: np.ndarray, interleaved: np.ndarray, time: float) -> Pedestal:
+def best_pedestal(
+    telescope: Telescope, showers: np.ndarray, interleaved: np.ndarray, time: float, notes: list[str] | None = None
+) -> Pedestal:
     """From the images of interleaved pedestal events, if they are enough or the showers' show little of the noise."""
+    notes = [] if notes is None else notes
     if len(interleaved):
-        dropped = dropped_charge(showers)
-        if len(interleaved) >= ENOUGH_INTERLEAVED or not len(showers) or not np.isnan(dropped):
-            record = measured_pedestal(telescope, interleaved, time)
-            if np.isnan(record.dropped) and not record.broken.all():  # some pipelines suppress these too
-                return replace(record, dropped=dropped)
+        showers_alone, dropped, constants = suppression_of(telescope, showers)
+        interleaved = _under_the_sky(interleaved, showers_alone[are_whole(showers_alone, dropped)], notes)
+    if len(interleaved) and (len(interleaved) >= ENOUGH_IMAGES or not len(showers) or not np.isnan(dropped)):
+        record = measured_pedestal(telescope, interleaved, time, are_empty=True)
+        if np.isnan(record.dropped) and not record.broken.all():  # some pipelines suppress these too
+            notes.append("pedestals and dead pixels were measured from the interleaved pedestal events")
+            if len(interleaved) < _PLENTY and np.isnan(dropped) and len(showers) >= ENOUGH_IMAGES:
+                record = _pooled(record, measured_pedestal(telescope, showers, time))
+            return replace(record, dropped=dropped, constants=constants)
+    notes.append("pedestals and dead pixels were measured from the pixels outside the images")
     return measured_pedestal(telescope, showers, time)
 
 
-def with_suppression(header: RunHeader, sample: EventBatch) -> RunHeader:
-    """The header with `dropped` for the cameras whose images in `sample` are zero-suppressed, if it does not say so."""
-    pedestals = list(header.pedestals)
-    for place, records in enumerate(pedestals):
-        if np.isnan([record.dropped for record in records]).all():
-            dropped = dropped_charge(images_of(header.array, sample, place))
-            pedestals[place] = tuple(replace(record, dropped=dropped) for record in records)
-    return replace(header, pedestals=tuple(pedestals))
+def _pooled(record: Pedestal, other: Pedestal) -> Pedestal:
+    """`record`, made more exact by another measurement of the same sky."""
+    n_images = record.n_images + other.n_images
+    weight = np.where(other.broken, 0, other.n_images / max(n_images, 1)).astype(np.float32)
+    variance = (1 - weight) * record.sigma_p**2 + weight * other.sigma_p**2
+    offset = (1 - weight) * record.offset + weight * other.offset
+    return replace(record, offset=offset, sigma_p=np.sqrt(variance), n_images=n_images)
 
 
-def suppression_notes(header: RunHeader) -> list[str]:
-    constants = {record.dropped for records in header.pedestals for record in records if not np.isnan(record.dropped)}
+def _under_the_sky(interleaved: np.ndarray, whole_showers: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Those of the images tagged as sky pedestals that are such: no flat fields, and none taken in the dark."""
+    level, noise = rough_level(whole_showers) if len(whole_showers) else (0.0, np.nan)
+    is_flash = are_flashes(interleaved - level)
+    if is_flash.mean() > _RARE:
+        notes.append("some events that are tagged as pedestals are flat fields, and were not used")
+    unlit = interleaved[~is_flash]
+    if len(unlit) and abs(np.log(rough_level(unlit)[1] / noise)) > np.log(_ANOTHER_SKY):
+        notes.append("the events that are tagged as pedestals have another noise than the showers, and were not used")
+        return unlit[:0]
+    return unlit
+
+
+def pedestal_notes(header: RunHeader) -> list[str]:
+    records = [record for own in header.pedestals for record in own]
+    constants = {record.dropped for record in records if not np.isnan(record.dropped)}
     values = " or ".join(sorted({f"{constant + 0:.3g}" for constant in constants})[:4])
-    return (
-        [f"the images are zero-suppressed: a charge of {values} p.e. counts as too faint to be kept"] if values else []
-    )
+    notes = []
+    if any(record.constants is not None for record in records):
+        notes.append("the images are zero-suppressed, and each dropped pixel holds a constant of its own")
+    elif values:
+        notes.append(f"the images are zero-suppressed: a charge of {values} p.e. counts as too faint to be kept")
+    if count := max((int(record.hot.sum()) for record in records if record.hot is not None), default=0):
+        notes.append(f"up to {count} pixels of a camera are hot or under a bright star, and are left out")
+    return notes
 
 
-def measured_pedestal(telescope: Telescope, images: np.ndarray, time: float) -> Pedestal:
+def measured_pedestal(telescope: Telescope, images: np.ndarray, time: float, are_empty: bool = False) -> Pedestal:
     """As `measure_pedestal`, but refuses images that are plainly not calibrated."""
-    record = measure_pedestal(telescope, images, time)
+    record = measure_pedestal(telescope, images, time, are_empty)
     if abs(offset := np.median(record.offset)) > _MAX_OFFSET:
         raise Fault(
             f"the empty pixels of telescope {telescope.tel_id} hold {offset:.0f} p.e., as when ctapipe calibrates "

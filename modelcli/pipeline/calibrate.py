@@ -5,11 +5,12 @@ import logging
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from modelcli import files
+from modelcli.analysis.regions import Position
 from modelcli.config.load import as_config
 from modelcli.config.schema import Config, as_plain
 from modelcli.errors import InputError
@@ -17,12 +18,20 @@ from modelcli.instrument.events import Run
 from modelcli.io.header import HOW_TO_CALIBRATE, UNCALIBRATED, Header, Source
 from modelcli.io.open_run import open_run
 from modelcli.io.root.calibration_file import Tables, read_tables, tables_digest, write_tables
+from modelcli.io.root.container import read_header
+from modelcli.io.target_table import read_targets
+from modelcli.notes import Notes, some_files
 from modelcli.pipeline.batch.naming import distinct
 from modelcli.pipeline.batch.progress import status_line
 from modelcli.pipeline.batch.stage import BatchOptions, PathLike, Paths
 from modelcli.pipeline.work_folder import Calibration, WorkFolder, check_run, is_calibrated
 
 log = logging.getLogger(__name__)
+
+
+class _Background(NamedTuple):
+    paths: list[Path]
+    targets: list[Position]
 
 
 def calib_likelihood(
@@ -32,7 +41,9 @@ def calib_likelihood(
     optical_efficiency: float | None = None,
 ) -> Path:
     """Tabulate the pixel likelihood. With simulated runs, also learn its shape and the energy scale from them."""
-    return _calibrate("likelihood", as_config(config), sims, options or BatchOptions(), optical_efficiency)
+    return _calibrate(
+        "likelihood", as_config(config), sims, options or BatchOptions(), optical_efficiency, _Background([], [])
+    )
 
 
 def calib_goodness(
@@ -41,12 +52,17 @@ def calib_goodness(
     options: BatchOptions | None = None,
     optical_efficiency: float | None = None,
     background: Paths = (),
+    target: Position | None = None,
 ) -> Path:
     """Calibrate the goodness of fit. With simulated runs, also its scaling and the classifier.
 
-    The classifier takes its hadrons from `sims`, and from the observations in `background`.
+    The classifier takes its hadrons from `sims`, and from the observations in `background`. It learns on none that
+    may count toward a flux of `target`, of the config's targets, or of the run's own.
     """
-    return _calibrate("goodness", as_config(config), sims, options or BatchOptions(), optical_efficiency, background)
+    config = as_config(config)
+    listed = [each.position for each in read_targets(config.targets)] if background else []
+    nights = _Background(_in_order(background), [target, *listed] if target else listed)
+    return _calibrate("goodness", config, sims, options or BatchOptions(), optical_efficiency, nights)
 
 
 def _in_order(given: Paths) -> list[Path]:
@@ -55,21 +71,24 @@ def _in_order(given: Paths) -> list[Path]:
 
 
 def _calibrate(
-    kind: Calibration, config: Config, given: Paths, options: BatchOptions, efficiency: float | None, nights: Paths = ()
+    kind: Calibration,
+    config: Config,
+    given: Paths,
+    options: BatchOptions,
+    efficiency: float | None,
+    nights: _Background,
 ) -> Path:
-    simulated, observed = _in_order(given), _in_order(nights)
+    simulated, observed = _in_order(given), nights.paths
     if observed and not simulated:
         raise InputError(f"{observed[0]}: a background is of use only beside gamma rays; give simulated runs too")
     sims = simulated + observed
     space = WorkFolder(config)
     model = space.model(("likelihood",) if kind == "goodness" else ())
     path = space.calibration_path(kind)
-    settings = space.calibration_recipe(kind)
-    if sims:
-        settings |= {"fit": as_plain(config.fit), "optical_efficiency": efficiency}
-        settings |= {"n_background": len(observed)} if observed else {}
-    else:
-        settings["shipped"] = tables_digest(space.shipped(kind))
+    settings = _settings(space, kind, bool(sims), len(observed), efficiency)
+    if observed and nights.targets:
+        settings["masked"] = nights.targets
+
     files.sweep(space.folder)
     with contextlib.ExitStack() as stack:
         if not _is_kept(space, kind, settings, sims, options.force):
@@ -78,7 +97,10 @@ def _calibrate(
             if options.force or not _is_kept(space, kind, settings, sims, force=False):
                 runs = [_checked(stack.enter_context(open_run(sim, efficiency)), space) for sim in simulated]
                 background = [_checked(stack.enter_context(open_run(run)), space, False) for run in observed]
-                sources, extra = tuple(map(Source.of, sims)), {"background": background} if background else {}
+                _log_notes([*runs, *background])
+                _warn_of_unmasked(background, nights.targets)
+                sources = tuple(map(Source.of, sims))
+                extra = {"background": background, "targets": nights.targets} if background else {}
                 with status_line(f"calib-{kind}", options.progress) as report:
                     tables = _method(kind)(model, runs, space.shipped(kind), report, **extra)
                 if not sims and not space.shipped_suits_templates:
@@ -89,6 +111,37 @@ def _calibrate(
     if not is_calibrated(space.calibration(kind)):
         log.warning("%s; %s", UNCALIBRATED, HOW_TO_CALIBRATE)
     return path
+
+
+def _settings(
+    space: WorkFolder, kind: Calibration, has_runs: bool, n_background: int, efficiency: float | None
+) -> dict[str, Any]:
+    settings = space.calibration_recipe(kind)
+    if not has_runs:
+        return settings | {"shipped": tables_digest(space.shipped(kind))}
+    settings |= {"fit": as_plain(space.config.fit), "optical_efficiency": efficiency}
+    return settings | ({"n_background": n_background} if n_background else {})
+
+
+def is_up_to_date(space: WorkFolder, given: Paths, efficiency: float | None) -> bool:
+    """Whether both stages, given these simulated runs or none, would leave the work folder as it is."""
+    sims = _in_order(given)
+    try:
+        for kind in get_args(Calibration):
+            space.calibration(kind)
+            header = read_header(space.calibration_path(kind))
+            is_kept = bool(header.inputs) and not sims
+            if not is_kept and not _is_made_from(header, _settings(space, kind, bool(sims), 0, efficiency), sims):
+                return False
+    except InputError:
+        return False
+    return True
+
+
+def _is_made_from(header: Header, settings: dict[str, Any], sims: Sequence[Path]) -> bool:
+    if not header.made_with(settings) or len(header.inputs) != len(sims):
+        return False
+    return all(source.matches(sim) for source, sim in zip(header.inputs, sims, strict=True))
 
 
 def _method(kind: Calibration) -> Callable[..., Tables]:
@@ -116,9 +169,7 @@ def _is_kept(space: WorkFolder, kind: Calibration, settings: dict[str, Any], sim
         else:
             log.info("%s: keeping the calibration from %d simulated runs; --force drops it", path, len(header.inputs))
         return not force
-    if force or not header.made_with(settings) or len(header.inputs) != len(sims):
-        return False
-    if not all(source.matches(sim) for source, sim in zip(header.inputs, sims, strict=True)):
+    if force or not _is_made_from(header, settings, sims):
         return False
     log.info("%s: is up to date", path)
     return True
@@ -129,6 +180,22 @@ def _checked(run: Run, space: WorkFolder, needs_truth: bool = True) -> Run:
     first = next(iter(run.batches(1, 0, 1)), None)
     if needs_truth and first is not None and "true_energy" not in first.truth:
         raise InputError(f"{run.path}: holds no simulated truth; give simulated runs, or none")
-    for note in run.header.notes:
-        log.warning("%s: %s", run.path, note)
     return run
+
+
+def _warn_of_unmasked(background: Sequence[Run], targets: Sequence[Position]) -> None:
+    unmasked = [run.path for run in background if run.header.simulation is None and np.isnan(run.header.target_ra)]
+    if unmasked and not targets:
+        log.warning(
+            "%s: names no target, so the classifier takes a source's gamma rays for hadrons too; give --target RA DEC",
+            some_files(unmasked),
+        )
+
+
+def _log_notes(runs: Sequence[Run]) -> None:
+    notes = Notes()
+    for run in runs:
+        for note in run.header.notes:
+            notes.add(run.path, note)
+    for line in notes.lines():
+        log.warning("%s", line)

@@ -15,10 +15,11 @@ from modelcli.instrument.dead_pixels import stuck
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.matching import match_types
 from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
+from modelcli.instrument.own_constants import with_one_constant
 from modelcli.io.ctapipe.dl2_columns import CONTAINERS, group_name, stereo_fields
 from modelcli.io.ctapipe.source_events import array_from_subarray, dl1_images, make_batch, reduce_event
-from modelcli.io.dead_charges import DeadCharges
 from modelcli.io.header import UNCALIBRATED
+from modelcli.io.mended_charges import MendedCharges
 from modelcli.io.run_base import with_efficiency
 from modelcli.io.run_checks import Fault, checked_batch, checked_header
 from modelcli.io.sampled_pedestals import measured_pedestal, pedestals_from_sample, with_broken
@@ -82,12 +83,18 @@ class ModelReconstructor(Reconstructor):
 
     def _without_dead(self, batch: EventBatch) -> EventBatch:
         """A pixel is dead from its fifth equal charge on, and a camera or module as soon as it reads 0 throughout."""
-        batch = DeadCharges(self._header).removed(batch)
+        batch = MendedCharges(self._header).mended(batch)
         dead = [
-            stuck(np.array(list(self._recent[place])[-_MEMORY:]), self._header.pedestals[place][0].dropped)[-1]
+            self._stuck(place)
             for place in (batch.telescope if batch.status is None or batch.status[0] == Status.GOOD else ())
         ]
         return replace(batch, charge=np.where(np.concatenate(dead), np.float32("nan"), batch.charge)) if dead else batch
+
+    def _stuck(self, place: int) -> np.ndarray:
+        recent, pedestal = np.array(list(self._recent[place])[-_MEMORY:]), self._header.pedestals[place][0]
+        if pedestal.constants is not None:
+            recent = with_one_constant(recent, pedestal.constants)
+        return np.asarray(stuck(recent, pedestal.dropped)[-1])
 
     def _follow_pedestals(self, images: dict[int, np.ndarray]) -> None:
         """We cannot read ahead, so a camera is measured at its images 1, 2, 4, ... and then at each full sample."""

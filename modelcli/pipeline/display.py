@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from modelcli.analysis.theta2 import theta2_to, theta_origin
 from modelcli.config.schema import Config, Cuts, as_plain
 from modelcli.errors import InputError
 from modelcli.instrument.events import EventBatch, Run, RunHeader, period_at
@@ -15,13 +16,12 @@ from modelcli.io.summary import RunSummary
 from modelcli.pipeline.batch.naming import stem
 from modelcli.pipeline.inputs import open_input
 from modelcli.pipeline.run_fitter import RunFitter
-from modelcli.pipeline.select import theta2_to, theta_origin
 from modelcli.pipeline.work_folder import WorkFolder, check_run, is_calibrated
 from modelcli.presentation.camera_plots import CameraImage
 from modelcli.presentation.event_display import FittedEvent, draw_event
 from modelcli.presentation.picture import write_picture
 from modelcli.presentation.style import styled
-from modelcli.reco.cuts import at_energy, describe, each_cut
+from modelcli.reco.cuts import at_energy, describe, each_cut, unlearned_columns, usable_cuts
 from modelcli.status import Status
 
 log = logging.getLogger(__name__)
@@ -69,7 +69,8 @@ def fit_for_display(
     predicted, passed = None, {}
     if fit["status"] == Status.GOOD:
         predicted = fitter.reconstructor.predict(event, 0, fit)
-        passed = _judge(config.cuts, columns, RunSummary.of(header, types))
+        cuts = usable_cuts(config.cuts, unlearned_columns(model.goodness))[0]
+        passed = _judge(cuts, columns, RunSummary.of(header, types))
 
     notes = list(header.notes)
     title = f"{path.name}, observation {event.obs_id[0]}, event {event_id}{' (simulated)' if truth else ''}"

@@ -13,6 +13,7 @@ from modelcli.analysis.regions import Position
 from modelcli.analysis.statistics import OnOff
 from modelcli.config.schema import Config, as_plain
 from modelcli.io.header import Header
+from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.batch.naming import distinct
 from modelcli.pipeline.selected_runs import SelectedRuns
 
@@ -40,8 +41,9 @@ def excess(
     config: Config, selected: Iterable[str | Path], target: Position | None = None, progress: bool = False
 ) -> ExcessResult:
     """On and off counts for each target that the runs name, or for `target` (RA and Dec in degrees) in all."""
-    inputs = SelectedRuns(distinct(selected), progress)
-    science = config.science
+    aim = Aim.of(config, target)
+    inputs = SelectedRuns(distinct(selected), progress, aim)
+    science = aim.masking(config.science)
     results = inputs.compute(lambda runs: [measure_excess(sky, science) for sky in find_fields(runs, science, target)])
     for result in results:
         for note in result.notes:
@@ -63,6 +65,7 @@ def _plain_target(result: Excess) -> dict[str, Any]:
         for row in result.runs
     ]
     return {
+        "name": result.name or None,
         "ra": ra,
         "dec": dec,
         "runs": runs,

@@ -9,17 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from modelcli.analysis.coverage import NOTHING_SAFE
 from modelcli.analysis.field_background import MIN_EVENTS, FieldBackground, field_background
+from modelcli.analysis.interpolation import Chosen, responses_for
 from modelcli.analysis.irf_file import (
     ResponseSet,
     background_hdu,
     instrument_cards,
     read_irf,
-    responses_for,
 )
 from modelcli.analysis.on_off import find_fields
 from modelcli.analysis.regions import Position
-from modelcli.analysis.selected_run import MAX_WANDER, Pointing, SelectedRun, stored_cuts
+from modelcli.analysis.selected_run import Pointing, SelectedRun, stored_cuts
+from modelcli.analysis.tracking import MAX_WANDER
 from modelcli.config.schema import Config, as_plain
 from modelcli.config.science import Exclusion, ScienceSettings
 from modelcli.errors import InputError
@@ -27,9 +29,11 @@ from modelcli.io.gadf import dl3, store
 from modelcli.io.gadf.fits_file import existing_header, fits_text, write_fits
 from modelcli.io.header import PERHAPS_PARTIAL, UNCALIBRATED, Header, Source, digest
 from modelcli.io.root.results import concatenate
+from modelcli.notes import some_files
+from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.batch.naming import distinct
 from modelcli.pipeline.batch.stage import Paths
-from modelcli.pipeline.selected_runs import SelectedRuns, is_current, log_kept, require_alike
+from modelcli.pipeline.selected_runs import SelectedRuns, is_current, log_kept, require_alike, require_one_calibration
 
 log = logging.getLogger(__name__)
 Observation = tuple[SelectedRun, Pointing]
@@ -46,6 +50,13 @@ class ExportResult:
     gammapy_call: str = ""
     simulators: tuple[str, ...] = ()  # behind the responses
 
+    def lines(self) -> list[str]:
+        return [
+            f"The responses' simulator: {', '.join(self.simulators)}",
+            f"In gammapy: {self.gammapy_call}",
+            f"Data store of {self.n_observations} observation(s): {self.folder}",
+        ]
+
 
 def export(
     config: Config,
@@ -58,11 +69,13 @@ def export(
 ) -> ExportResult:
     """Write indices and a file for each observation in `config.out`, and remove those of earlier exports.
 
-    `irf` is one or more files of responses. An observation gets those that were simulated for it, or else those of the
-    nearest zenith angle. `target` (RA and Dec in degrees) takes the place of the runs' own.
+    `irf` is one or more files of responses. An observation gets those that were simulated for it, or else those
+    interpolated to its pointing. `target` (RA and Dec in degrees) takes the place of the runs' own.
     """
     paths, irfs, out = distinct(selected), distinct(irf), config.out
-    settings: dict[str, Any] = {"science": as_plain(config.science), "target_name": target_name, "target": target}
+    aim = Aim.of(config, target)
+    config = dataclasses.replace(config, science=aim.masking(config.science))
+    settings: dict[str, Any] = {"science": as_plain(config.science), "target_name": target_name} | aim.settings()
     files = [read_irf(path) for path in irfs]
     if not files:
         raise InputError("no responses were given; give a file that `modelana irf` wrote")
@@ -70,18 +83,25 @@ def export(
     if not force and is_current(old := store.complete_header(out), settings, [*paths, *irfs]):
         log_kept(out, old)
     else:
-        inputs = SelectedRuns(paths, progress)
+        inputs = SelectedRuns(paths, progress, aim)
         for path, file in zip(irfs, files, strict=True):
             # The events are not cut on θ², and the responses carry their own RAD_MAX.
             settings["cuts"] = cuts = {name: v for name, v in stored_cuts(file.header).items() if name != "max_theta2"}
             require_alike(path, file.header.settings["instrument"], cuts, inputs.runs[0])
             inputs.sources[path] = Source.of(path)
+        ids = inputs.calibration_ids() | {file.path: file.header.settings.get("calibration_id", "") for file in files}
+        require_one_calibration(ids)
+        inputs.warn_of_unknown_calibrations(ids)
         writer = _Writer(config, inputs, [each for file in files for each in file.responses], settings, force)
-        inputs.compute(lambda runs: writer.write_store(runs, target, target_name))
+        inputs.compute(lambda runs: writer.write_store(runs, target, target_name or aim.name_of(target)))
         failures = inputs.failures
     # A run that could not be read this time keeps its earlier file.
-    for path in store.remove_unlisted(out, spared=[path for path in paths if failures and path not in inputs.sources]):
-        log.info("%s: removed, as its run is no longer among the inputs", path)
+    spared = [path for path in paths if failures and path not in inputs.sources]
+    if removed := store.remove_unlisted(out, spared):
+        log.warning(
+            "%s: removed, as the store holds only this call's runs; give all of them at once, as a folder or a pattern",
+            some_files(removed),
+        )
     written = existing_header(out / store.OBS_INDEX, "export")
     simulators = tuple(written.settings.get("simulators", ()) if written else ())
     kinds = store.kinds_by_file(out)
@@ -101,19 +121,23 @@ class _Writer:
     def write_store(self, runs: list[SelectedRun], target: Position | None, target_name: str) -> None:
         science = self.config.science
         exclusions = list(dict.fromkeys(e for sky in find_fields(runs, science, target) for e in sky.exclusions))
-        observations = _observations(
-            [dataclasses.replace(run, target=target or run.target) for run in runs], self.inputs
-        )
-        obs_rows, hdu_rows, simulators = {}, {}, set()
+        if target:
+            runs = [dataclasses.replace(run, target=target, target_name="") for run in runs]
+        if target_name and len({run.target for run in runs if run.target_name}) > 1:
+            self.inputs.warn(f"the name {target_name} is not used, as the runs have several targets")
+            target_name = ""
+        observations = _observations(runs, self.inputs)
+        obs_rows, hdu_rows = {}, {}
+        simulators: set[str] = set()
         for group in _by_zenith(observations, science):
-            chosen = [responses_for(self.responses, pointing) for _, pointing in group]
-            wanted = any(each.is_full_enclosure for each in chosen)
+            chosen = [responses_for(self.responses, run, pointing, science) for run, pointing in group]
+            wanted = any(each.responses.is_full_enclosure for each in chosen)
             background = self._background(group, [*exclusions, *science.exclusions]) if wanted else None
-            for (run, pointing), responses in zip(group, chosen, strict=True):
-                own_background = background if responses.is_full_enclosure else None
-                rows = self._write_observation(run, pointing, responses, own_background, target_name)
+            for (run, pointing), own in zip(group, chosen, strict=True):
+                own_background = background if own.responses.is_full_enclosure else None
+                rows = self._write_observation(run, pointing, own, own_background, target_name or run.target_name)
                 obs_rows[pointing.obs_id], hdu_rows[pointing.obs_id] = rows
-                simulators.add(responses.simulator)
+                simulators.update(node.simulator for node in own.nodes)
         # The indices come last, so that they never name a file that is not there.
         order = [pointing.obs_id for _, pointing in observations]
         header = self.inputs.header("export", self.settings | {"simulators": sorted(simulators)})
@@ -138,24 +162,21 @@ class _Writer:
         self,
         run: SelectedRun,
         pointing: Pointing,
-        responses: ResponseSet,
+        chosen: Chosen,
         background: FieldBackground | None,
         target_name: str,
     ) -> tuple[dict[str, Any], list[tuple[Any, ...]]]:
         """Returns its row of the observation index, and its rows of the HDU index."""
-        notes = [note for note in responses.header.notes if note.endswith(PERHAPS_PARTIAL)]
-        notes += responses.header.settings.get("assumed", [])
-        notes += responses.coverage.complaints(run, pointing, self.config.science)
-        if responses.like_obs_id not in (None, pointing.obs_id):
-            notes.append(f"{run.path}: gets the responses that were simulated for observation {responses.like_obs_id}")
-        for note in notes:
-            self.inputs.warn(note)
-        if not responses.header.settings["calibrated"]:
-            self.inputs.warn_uncalibrated()
-        calibrated = run.calibrated and responses.header.settings["calibrated"]
-        notes += dict.fromkeys([*run.notes, *([] if calibrated else [UNCALIBRATED])])
+        responses = chosen.responses
+        calibrated = run.calibrated and all(node.header.settings["calibrated"] for node in chosen.nodes)
+        notes = [
+            *self._caveats(run, chosen, calibrated),
+            *dict.fromkeys([*run.notes, *[UNCALIBRATED] * (not calibrated)]),
+        ]
 
-        hdus, settings = responses.hdus, self.settings | {"simulators": [responses.simulator], "background": None}
+        hdus = responses.hdus
+        nodes = [[str(node.coverage), round(weight, 3)] for node, weight in chosen.nodes.items()]
+        settings = self.settings | {"simulators": [responses.simulator], "background": None, "nodes": nodes}
         for hdu in hdus:
             hdu.ver = 1  # its file holds one set
         if background:
@@ -164,13 +185,31 @@ class _Writer:
         events = concatenate(list(run.observed(pointing, "events", dl3.EVENT_COLUMNS)))
         cards = _cards(run, pointing, calibrated, target_name)
         cards["SIMULATR"] = responses.simulator
-        output, made_from = self.config.out / store.file_name(pointing.obs_id), [*run.paths, responses.path]
+        output = self.config.out / store.file_name(pointing.obs_id)
+        made_from = [*run.paths, *dict.fromkeys(node.path for node in chosen.nodes)]
         if self.force or not is_current(existing_header(output, "export"), settings, made_from):
             header = Header("export", settings, tuple(self.inputs.sources[path] for path in made_from), tuple(notes))
             order = np.argsort(events["time"], kind="stable")
             events = {name: column[order] for name, column in events.items()}
             write_fits(output, header, [*dl3.event_hdus(events, pointing.good_times, cards), *hdus])
         return cards | {"EVENT_COUNT": len(events["time"])}, dl3.hdu_rows(pointing.obs_id, output.name, hdus)
+
+    def _caveats(self, run: SelectedRun, chosen: Chosen, calibrated: bool) -> list[str]:
+        """What is doubtful about an observation's responses. It goes to the log too."""
+        notes = []
+        for node in chosen.nodes:
+            notes += [note for note in node.header.notes if note.endswith(PERHAPS_PARTIAL)]
+            notes += node.header.settings.get("assumed", [])
+        for note in notes:
+            self.inputs.warn(note)
+        if not calibrated:
+            self.inputs.warn_uncalibrated()
+        own = list(chosen.notes)
+        if chosen.responses.safe_energies is None:
+            own.append(f"in its responses {NOTHING_SAFE}, so it gives no flux; simulate more")
+        for note in own:
+            self.inputs.warn_of(run.path, note)
+        return [*dict.fromkeys(notes), *(f"{run.path}: {note}" for note in own)]
 
 
 def _by_zenith(observations: Sequence[Observation], settings: ScienceSettings) -> list[list[Observation]]:
@@ -185,27 +224,28 @@ def _by_zenith(observations: Sequence[Observation], settings: ScienceSettings) -
 
 def _observations(runs: Sequence[SelectedRun], inputs: SelectedRuns) -> list[Observation]:
     found: dict[int, Observation] = {}
-    left_out = []
+    left_out: list[tuple[Path, str]] = []
     for run in runs:
         if run.is_simulation or not run.pointings:
-            left_out.append(f"{run.path}: is left out, as it {'is a simulation' if run.pointings else 'has no events'}")
+            left_out.append((run.path, f"is left out, as it {'is a simulation' if run.pointings else 'has no events'}"))
             continue
         for pointing in run.pointings:
-            if pointing.obs_id in found:
+            if not (pointing.live_time > 0 and 0 < pointing.time_stop - pointing.time_start < np.inf):
+                left_out.append((run.path, f"is left out, as observation {pointing.obs_id} has no live time"))
+            elif not pointing.wander <= MAX_WANDER:
+                left_out.append((run.path, f"is left out, as observation {pointing.obs_id} tracks no point of the sky"))
+            elif pointing.obs_id in found:
                 raise InputError(
                     f"{run.path}: has the id {pointing.obs_id}, as {found[pointing.obs_id][0].path} has, but another "
                     "pointing or time; a data store needs distinct ids, so export them to different folders"
                 )
-            if not (pointing.live_time > 0 and 0 < pointing.time_stop - pointing.time_start < np.inf):
-                left_out.append(f"{run.path}: is left out, as observation {pointing.obs_id} has no live time")
-            elif not pointing.wander <= MAX_WANDER:
-                left_out.append(f"{run.path}: is left out, as observation {pointing.obs_id} tracks no point of the sky")
             else:
                 found[pointing.obs_id] = run, pointing
     if not found:
-        raise InputError(f"{left_out[0]}, and nothing remains to export; give selected observations")
-    for note in left_out:
-        inputs.warn(note)
+        path, reason = left_out[0]
+        raise InputError(f"{path}: {reason}, and nothing remains to export; give selected observations")
+    for path, reason in left_out:
+        inputs.warn_of(path, reason)
     return list(found.values())
 
 

@@ -33,12 +33,12 @@ def gen_templates(config: Config | PathLike, options: BatchOptions | None = None
         log.warning("%s: %s", space.config.instrument, note)
     files.sweep(space.folder)
     # Looking before locking lets a finished work folder be read-only.
-    if options.force or _missing(space) or (space.folder / _SLABS).exists():
+    if options.force or missing_banks(space) or (space.folder / _SLABS).exists():
         with files.claim(space.folder / _SLABS):
             if options.force:
                 shutil.rmtree(space.folder / _SLABS, ignore_errors=True)
-            kinds = list(space.instrument.types) if options.force else _missing(space)
-            for kind in _missing(space):
+            kinds = list(space.instrument.types) if options.force else missing_banks(space)
+            for kind in missing_banks(space):
                 if space.bank_path(kind).exists():
                     log.warning("%s: does not suit this config, and will be replaced", space.bank_path(kind))
             _compute_slabs(space, kinds, options)
@@ -50,7 +50,7 @@ def gen_templates(config: Config | PathLike, options: BatchOptions | None = None
     return paths
 
 
-def _missing(space: WorkFolder) -> list[TelescopeType]:
+def missing_banks(space: WorkFolder) -> list[TelescopeType]:
     missing = []
     for kind in space.instrument.types:
         try:
@@ -63,7 +63,7 @@ def _missing(space: WorkFolder) -> list[TelescopeType]:
 def _slab_paths(space: WorkFolder, kind: TelescopeType) -> list[Path]:
     # The name holds the settings, so that no slab of other settings is ever taken up.
     name = digest(space.bank_settings(kind))
-    return [space.folder / _SLABS / f"{name}.{index}.root" for index in range(space.config.templates.zenith.count)]
+    return [space.folder / _SLABS / f"{name}.{index}.root" for index in range(space.templates.zenith.count)]
 
 
 def _compute_slabs(space: WorkFolder, kinds: list[TelescopeType], options: BatchOptions) -> None:

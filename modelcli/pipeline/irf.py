@@ -1,14 +1,17 @@
 """`modelana irf`: from selected simulations to response functions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from modelcli.analysis.coverage import Coverage, nearest
+from modelcli.analysis.coverage import Coverage
+from modelcli.analysis.interpolation import responses_for
 from modelcli.analysis.irf_file import (
+    ResponseSet,
+    by_version,
     instrument_cards,
     rad_max_table,
     read_irf,
@@ -19,13 +22,14 @@ from modelcli.analysis.irf_file import (
 from modelcli.analysis.responses import gamma_response
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.sensitivity import proton_response
-from modelcli.analysis.thrown import Thrown, split_by_zenith, why_unusable, zenith_of
+from modelcli.analysis.thrown import Thrown, angle_between, azimuth_of, split_by_pointing, why_unusable, zenith_of
 from modelcli.config.schema import Config, as_plain
 from modelcli.config.science import ScienceSettings
 from modelcli.errors import InputError
 from modelcli.instrument.events import GAMMA, PROTON
 from modelcli.io.gadf.fits_file import existing_header, write_fits
-from modelcli.io.header import UNCALIBRATED
+from modelcli.io.header import UNCALIBRATED, Header
+from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.batch.naming import distinct
 from modelcli.pipeline.selected_runs import SelectedRuns, is_current, log_kept
 
@@ -47,26 +51,38 @@ def irf(
     full_enclosure: bool | None = None,
     force: bool = False,
     progress: bool = False,
+    shared: Mapping[int, Sequence[int]] | None = None,
 ) -> IrfResult:
     """Write `irf.fits.gz` in `config.out`. Observations among the inputs are only checked against its coverage.
 
     Unless `full_enclosure` says which, diffuse gamma rays give full-enclosure responses, and others point-like ones.
+    `shared` has, for an observation that runs were simulated for, the others that they stand for too.
     """
     paths, output = distinct(selected), config.out / "irf.fits.gz"
     settings: dict[str, Any] = {"science": as_plain(config.science), "full_enclosure": full_enclosure}
+    settings["shared"] = {str(obs_id): list(others) for obs_id, others in (shared or {}).items() if others}
     if not force and is_current(old := existing_header(output, "irf"), settings, paths):
         log_kept(output, old)
         return IrfResult(output, read_irf(output).coverages, [])
 
-    inputs = SelectedRuns(paths, progress)
+    inputs = SelectedRuns(paths, progress, Aim.of(config))
     hdus, coverages = inputs.compute(lambda runs: _build(runs, inputs, config.science, full_enclosure))
+    sets = [
+        ResponseSet(output, Header("irf", settings | {"cuts": inputs.runs[0].cuts}), coverage, own)
+        for coverage, own in zip(coverages, by_version(hdus), strict=True)
+    ]
     for run in inputs.runs:
         for pointing in () if run.is_simulation else run.pointings:
-            for complaint in coverages[nearest(coverages, pointing.zenith)].complaints(run, pointing, config.science):
-                inputs.warn(complaint)
+            covered = responses_for(sets, run, pointing, config.science).responses.coverage
+            for complaint in covered.complaints(run, pointing, config.science):
+                inputs.warn_of(run.path, complaint)
+
     first = inputs.runs[0]
     settings |= {"cuts": first.cuts, "instrument": first.instrument, "calibrated": inputs.calibrated}
     settings["simulators"] = simulators(inputs.runs)
+    settings["calibration_id"] = inputs.calibration_id if all(inputs.calibration_ids().values()) else ""
+    if inputs.calibration_id:
+        inputs.warn_of_unknown_calibrations(inputs.calibration_ids())
     # Our own simulator notes what it had to assume, such as a trigger; `export` passes that on.
     ours = [run for run in inputs.runs if run.simulation and run.simulation.simulator.startswith("modelana")]
     settings["assumed"] = sorted(
@@ -83,32 +99,29 @@ def _build(
 ) -> tuple[list[Any], list[Coverage]]:
     simulated = [run for run in runs if run.is_simulation]
     usable = [run for run in simulated if not why_unusable(run)]
-    by_observation: dict[int | None, list[SelectedRun]] = {}
-    for run in usable:
-        if run.particles == (GAMMA,):
-            by_observation.setdefault(run.like_obs_id, []).append(run)
-    groups = [group for gammas in by_observation.values() for group in split_by_zenith(gammas)]
+    groups = split_by_pointing([run for run in usable if run.particles == (GAMMA,)])
     if not groups:
         run = (simulated or runs)[0]
         reason = (why_unusable(run) or "it holds protons") if simulated else "it is an observation"
         raise InputError(f"{run.path}: gives no effective area, as {reason}; give selected simulated gamma rays")
     for run in simulated:
         if reason := why_unusable(run):
-            inputs.warn(f"{run.path}: is left out, as {reason}")
+            inputs.warn_of(run.path, f"is left out, as {reason}")
 
     if full_enclosure is None:
         full_enclosure = all(np.ptp(Thrown(gammas).offset_range) >= settings.offset_step for gammas in groups)
-    hdus, coverages = [], []
+    hdus, coverages, barren = [], [], []
     unused = {run.path: run for run in usable if run.particles == (PROTON,)}
     all_protons = list(unused.values())
     for version, gammas in enumerate(groups, 1):
         gamma = gamma_response(gammas, settings, point_like=not full_enclosure)
         if not gamma.counts.any():
-            raise InputError(f"{gammas[0].path}: no gamma ray passes the cuts; loosen them, or simulate more")
+            barren.append(gammas[0].path)
+            continue
         for note in gamma.caveats():
             inputs.warn(note)
         zenith = zenith_of(gammas[0])
-        protons = [run for run in all_protons if abs(zenith_of(run) - zenith) <= settings.zenith_tolerance]
+        protons = [run for run in all_protons if angle_between(run, gammas[0]) <= settings.zenith_tolerance]
         background = proton_response(protons, gammas, gamma, settings) if protons else None
         if background and background.n_protons < _FEW_PROTONS:
             inputs.warn(
@@ -121,6 +134,12 @@ def _build(
         cards = instrument_cards(gammas[0], inputs.calibrated) | simulation_cards(gammas)
         hdus += response_hdus(gamma, background, rad_max, version, cards)
         coverages.append(gamma.coverage)
+    cure = "no gamma ray passes the cuts; loosen them, or simulate more"
+    if not coverages:
+        raise InputError(f"{barren[0]}: {cure}")
+    for path in barren:
+        inputs.warn_of(path, f"is left out, as {cure}")
     for run in unused.values():
-        inputs.warn(f"{run.path}: is left out, as no gamma rays are near its zenith angle of {zenith_of(run):.1f} deg")
+        pointing = f"zenith angle of {zenith_of(run):.1f} deg and azimuth of {azimuth_of(run):.0f} deg"
+        inputs.warn_of(run.path, f"is left out, as no gamma rays are near its {pointing}")
     return hdus, coverages

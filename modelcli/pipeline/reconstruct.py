@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,22 +32,26 @@ def reconstruct(
 ) -> list[Outcome]:
     """Write `<stem>.reco.root` into the config's output folder for each run that has none up to date."""
     config = as_config(config)
+    try:
+        return run_files(reco_stage(config, optical_efficiency), runs, Path(config.out), options or BatchOptions())
+    finally:
+        _process.close_run()
+
+
+def reco_stage(config: Config, optical_efficiency: float | None = None) -> FileStage:
+    """Raises `NotPrepared` unless the work folder is ready."""
     space = WorkFolder(config)
     model = space.model()
     recipe = space.model_recipe()
     _process.model, _process.recipe = model, digest(recipe)
     task = _Task(space.portable_config(), digest(recipe), optical_efficiency, space.origin)
-    stage = FileStage(
+    return FileStage(
         kind="reco",
         suffix=".reco.root",
         settings=recipe | input_recipe(config.input, optical_efficiency),
         process=task.whole,
         splitter=Splitter(_has_random_access, task.piece, task.join),
     )
-    try:
-        return run_files(stage, runs, Path(config.out), options or BatchOptions())
-    finally:
-        _process.close_run()
 
 
 def _has_random_access(path: Path) -> bool:
@@ -82,7 +86,7 @@ class _Task:
     config: Config
     recipe: str
     optical_efficiency: float | None
-    origin: dict[str, str]
+    origin: dict[str, Any]
 
     def whole(self, source: Path, target: Path, header: Header) -> list[str]:
         fitter = self._fitter(source)

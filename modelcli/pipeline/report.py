@@ -1,7 +1,7 @@
 """`modelana report`: from selected runs to one page."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,10 +10,13 @@ from modelcli.analysis.selected_run import SelectedRun
 from modelcli.config.schema import Config, as_plain
 from modelcli.config.science import ScienceSettings
 from modelcli.files import atomic_output
+from modelcli.io.flux_tables import SPECTRA, read_fluxes, read_table
+from modelcli.io.header import Source
+from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.batch.naming import distinct
 from modelcli.pipeline.selected_runs import SelectedRuns, is_current, log_kept
 from modelcli.presentation.facts import describe_facts
-from modelcli.presentation.page import Answer, Section, lines_of, read_record, render
+from modelcli.presentation.page import Answer, Section, lines_of, read_record, read_tables, render, tables_of
 from modelcli.presentation.style import styled
 
 log = logging.getLogger(__name__)
@@ -26,6 +29,7 @@ class ReportResult:
     path: Path
     lines: list[str]
     failures: list[str]
+    tables: list[str]  # each target's counts, as `excess` prints them
 
 
 def report(
@@ -35,28 +39,51 @@ def report(
     target_name: str = "",
     force: bool = False,
     progress: bool = False,
+    flux: Path | None = None,
+    remarks: Sequence[str] = (),
 ) -> ReportResult:
-    """Write `report.html` in `config.out`, for observations, simulations or both."""
-    paths, output = distinct(selected), config.out / "report.html"
-    settings = {"science": as_plain(config.science), "target": target, "target_name": target_name}
-    old, lines = read_record(output)
-    if not force and is_current(old, settings, paths):
-        log_kept(output, old)
-        return ReportResult(output, lines, [])
+    """Write `report.html` in `config.out`, for observations, simulations or both.
 
-    inputs = SelectedRuns(paths, progress)
+    `flux` is a folder that `modelana flux` wrote. `remarks` are what went wrong in earlier stages.
+    """
+    paths, output = distinct(selected), config.out / "report.html"
+    aim = Aim.of(config, target)
+    science = aim.masking(config.science)
+    settings = {"science": as_plain(science), "target_name": target_name, "remarks": list(remarks)} | aim.settings()
+    tables = [flux / SPECTRA] if flux else []
+    old, lines = read_record(output)
+    if not force and is_current(old, settings, [*paths, *tables]):
+        log_kept(output, old)
+        return ReportResult(output, lines, [], read_tables(output))
+    inputs = SelectedRuns(paths, progress, aim)
+    target_name = target_name or aim.name_of(target)
     with styled():
-        answers, alerts, sections = inputs.compute(
-            lambda runs: _describe(runs, config.science, target, target_name), passes=9
-        )
+        answers, alerts, sections = inputs.compute(lambda runs: _describe(runs, science, target, target_name), passes=9)
+        if flux:
+            _add_fluxes(flux, inputs, answers, sections)
+    header = inputs.header("report", settings | {"cuts": inputs.runs[0].cuts})
     for alert in alerts:
         log.warning("%s", alert)
-    header = inputs.header("report", settings | {"cuts": inputs.runs[0].cuts})
-    page = render(answers, describe_facts(inputs.runs), [*inputs.failures, *inputs.notes, *alerts], sections, header)
+    alerts = list(dict.fromkeys([*remarks, *inputs.failures, *header.notes, *alerts]))
+    page = render(answers, describe_facts(inputs.runs), alerts, sections, header)
     with atomic_output(output) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
     log.info("wrote %s", output)
-    return ReportResult(output, lines_of(answers), inputs.failures)
+    return ReportResult(output, lines_of(answers), inputs.failures, tables_of(answers))
+
+
+def _add_fluxes(folder: Path, inputs: SelectedRuns, answers: list[Answer], sections: list[Section]) -> None:
+    """Each target's flux comes after the significances, and its plots before all others."""
+    from modelcli.presentation.fluxes import flux_answer, flux_section
+
+    header, _ = read_table(folder / SPECTRA)
+    fluxes = read_fluxes(folder)
+    inputs.sources[folder / SPECTRA] = Source.of(folder / SPECTRA)
+    for note in header.notes:
+        inputs.warn(note)
+    place = len(lines_of(answers))
+    answers[place:place] = map(flux_answer, fluxes)
+    sections[:0] = filter(None, map(flux_section, fluxes))
 
 
 def _describe(

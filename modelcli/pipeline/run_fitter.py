@@ -7,19 +7,21 @@ import logging
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from modelcli.instrument.events import EventBatch, Run
-from modelcli.instrument.from_array import differences
 from modelcli.instrument.matching import match_types
 from modelcli.instrument.sky import altaz_to_icrs
-from modelcli.io.header import UNCALIBRATED, Header
+from modelcli.io.header import Header
 from modelcli.io.root.results import Columns, write_results
 from modelcli.io.run_base import no_events
 from modelcli.io.summary import RunSummary
+from modelcli.pipeline.blind_time import BlindTime
+from modelcli.pipeline.caveats import caveats, noise_ratio
 from modelcli.pipeline.work_folder import check_run, is_calibrated
+from modelcli.reco.cuts import unlearned_columns
 from modelcli.status import Status
 
 if TYPE_CHECKING:
@@ -27,7 +29,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 _BATCH_PIXELS = 4_000_000  # at most this many charges are in memory at once
-_FIELD_TOLERANCE = 8.0  # µT across the axis, which moves the energy scale by about 3%
 
 
 class RunFitter:
@@ -60,7 +61,7 @@ class RunFitter:
             yield self._columns(batch)
 
     def write(
-        self, path: Path, header: Header, rows: Iterable[Columns], origin: Mapping[str, str] | None = None
+        self, path: Path, header: Header, rows: Iterable[Columns], origin: Mapping[str, Any] | None = None
     ) -> list[str]:
         """Store the rows, and give the caveats that the file carries."""
         calibrated = is_calibrated(self.model.likelihood, self.model.goodness)
@@ -69,21 +70,26 @@ class RunFitter:
         notes = [
             *self.run.header.notes,
             *self.model.instrument.assumed,
-            *self._site_notes(),
-            *(self._field_notes(first) if calibrated else [UNCALIBRATED]),
+            *caveats(self.model, self.run.header, first),
         ]
-        statuses = np.zeros(len(Status), np.int64)
-        header = dataclasses.replace(header, notes=tuple(notes))
+        statuses, blind = np.zeros(len(Status), np.int64), BlindTime()
         instrument = self.model.instrument
         types = [instrument.types[index].name for index in match_types(instrument, self.run.header.array)]
         with contextlib.ExitStack() as stack:
             with self._timing("writing"):
                 writer = stack.enter_context(write_results(path, header, RunSummary.of(self.run.header, types)))
-            writer.extra = {"instrument": self.model.instrument.name, "calibrated": calibrated, **(origin or {})}
+            writer.extra = {"instrument": instrument.name, "calibrated": calibrated, **(origin or {})}
+            writer.extra["unlearned"] = unlearned_columns(self.model.goodness)
+            writer.extra["noise_ratio"] = noise_ratio(self.model, self.run.header)
             for columns in itertools.chain([first], rows):
                 statuses += np.bincount(columns["status"], minlength=len(Status))
                 with self._timing("writing"):
                     writer.append(columns)
+                blind.add(columns)
+            if self.run.header.simulation is None:
+                writer.run, lost = blind.taken_from(writer.run)
+                notes += lost
+            writer.header = dataclasses.replace(header, notes=tuple(notes))
             with self._timing("writing"):
                 stack.close()
         log.debug("%s: %s", self.run.path, ", ".join(f"{name} {s:.2f} s" for name, s in self.seconds.items()))
@@ -92,26 +98,6 @@ class RunFitter:
                 f"none of its {statuses.sum()} events has a good fit; most are {Status(int(statuses.argmax())).name}"
             )
         return notes
-
-    def _field_notes(self, first: Columns) -> list[str]:
-        """The geomagnetic field dims the images. A calibration allows for that as far as its showers showed it."""
-        excess = self.model.field_excess(first["pointing_alt"], first["pointing_az"])
-        low, high = self.model.likelihood.get("learned_field_excess", (0.0, 0.0))
-        beyond = [miss for miss in excess - excess.clip(low, high) if abs(miss) >= _FIELD_TOLERANCE]
-        if not beyond:
-            return []
-        return [
-            f"energies are some percent too {'low' if beyond[0] > 0 else 'high'}, as the geomagnetic field across its "
-            f"pointing is unlike any that the calibration saw; calibrate on simulations with the run's azimuth too"
-        ]
-
-    def _site_notes(self) -> list[str]:
-        instrument = self.model.instrument
-        return [
-            f"states another {what} than that of {instrument.name}, which the templates hold; "
-            "to use its own, give the run as --instrument, in another work folder"
-            for what in differences(instrument, self.run.header.array)
-        ]
 
     def _columns(self, batch: EventBatch) -> Columns:
         fitted = self.reconstructor.reconstruct(dataclasses.replace(batch, truth={}))

@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import logging
-import math
 import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -12,17 +11,20 @@ from pathlib import Path
 
 import numpy as np
 
+from modelcli.analysis.regions import Position
+from modelcli.analysis.theta2 import theta2_columns, theta_origin
+from modelcli.analysis.tracking import changes_of_pointing
 from modelcli.config.load import as_config
 from modelcli.config.schema import Config, Cuts, as_plain
 from modelcli.errors import InputError
-from modelcli.instrument.sphere import separation
 from modelcli.instrument.throws import shape_notes
 from modelcli.io.header import Header, digest
 from modelcli.io.root.results import Columns, Results, open_results, take, write_results
 from modelcli.io.summary import RunSummary
+from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.batch.runner import run_files
 from modelcli.pipeline.batch.stage import BatchOptions, FileStage, Outcome, PathLike, Paths
-from modelcli.reco.cuts import Selection, apply_cuts, at_energy, describe
+from modelcli.reco.cuts import Selection, apply_cuts, describe, usable_cuts
 from modelcli.status import Status
 
 log = logging.getLogger(__name__)
@@ -44,14 +46,23 @@ _TRACK_STEP = 100
 _TRIGGER_COLUMNS = ("obs_id", "event_id", "time", "n_images", "tel_id")
 
 
-def select(config: Config | PathLike, recos: Paths, options: BatchOptions | None = None) -> list[Outcome]:
-    """Write `<stem>.selected.root` into the config's output folder for each reco file that has none up to date."""
+def select(
+    config: Config | PathLike, recos: Paths, options: BatchOptions | None = None, target: Position | None = None
+) -> list[Outcome]:
+    """Write `<stem>.selected.root` into the config's output folder for each reco file that has none up to date.
+
+    θ² is taken to `target`, or else to each run's own, or else to its one among the config's targets.
+    """
     config = as_config(config)
-    process = partial(select_file, config.cuts, config_name=config.name)
-    stage = FileStage("selected", ".selected.root", {"cuts": as_plain(config.cuts)}, process)
-    outcomes = run_files(stage, recos, Path(config.out), options or BatchOptions())
+    outcomes = run_files(select_stage(config, target), recos, Path(config.out), options or BatchOptions())
     _warn_of_replaced(outcomes, config)
     return outcomes
+
+
+def select_stage(config: Config, target: Position | None = None) -> FileStage:
+    aim = Aim.of(config, target)
+    process = partial(select_file, config.cuts, aim=aim, config_name=config.name)
+    return FileStage("selected", ".selected.root", {"cuts": as_plain(config.cuts)} | aim.settings(), process)
 
 
 def _warn_of_replaced(outcomes: Sequence[Outcome], config: Config) -> None:
@@ -81,6 +92,16 @@ def read_cut_flow(selected: Path) -> dict[str, int]:
         return dict(results.cut_flow)
 
 
+def cuts_for(reco: Results, cuts: Cuts) -> tuple[Cuts, list[str]]:
+    """As `usable_cuts`. A file from before format 3 does not say what its calibration lacked, but its events do."""
+    if "unlearned" in reco.extra:
+        return usable_cuts(cuts, reco.extra["unlearned"])
+    names = [name for name in ("gammaness", "sharpness") if name in reco.columns()]
+    events = reco.read(["status", *names])
+    is_good = events["status"] == Status.GOOD
+    return usable_cuts(cuts, [name for name in names if is_good.any() and np.isnan(events[name][is_good]).all()])
+
+
 def apply_to(results: Results, cuts: Cuts, columns: Columns) -> Selection:
     """Every cut but θ², on a batch of the events of `results`."""
     try:
@@ -89,14 +110,19 @@ def apply_to(results: Results, cuts: Cuts, columns: Columns) -> Selection:
         raise InputError(f"{results.path}: {error}") from None
 
 
-def select_file(cuts: Cuts, source: Path, target: Path, header: Header, config_name: str = "") -> list[str]:
+def select_file(
+    cuts: Cuts, source: Path, target: Path, header: Header, aim: Aim | None = None, config_name: str = ""
+) -> list[str]:
     """Return the warnings for the log."""
+    aim = aim or Aim()
     with open_results(source, "reco") as reco:
-        origin = theta_origin(reco.run)
-        warnings = [] if origin else [NO_TARGET]
+        run, target_name = aim.applied_to(reco)
+        origin = theta_origin(run, aim.target)
+        cuts, warnings = cuts_for(reco, cuts)
+        warnings += [] if origin else [NO_TARGET]
         header = dataclasses.replace(header, notes=(*reco.header.notes, *warnings))
         flow: Counter[str] = Counter()
-        with write_results(target, header, reco.run) as writer:
+        with write_results(target, header, run) as writer:
             # The covariance is half of a reco file's bytes, and no later stage needs it.
             for columns in reco.batches([name for name in reco.columns() if name != "covariance"], BATCH_EVENTS):
                 selection = apply_to(reco, cuts, columns)
@@ -106,7 +132,7 @@ def select_file(cuts: Cuts, source: Path, target: Path, header: Header, config_n
 
                 flags = {"selected": selection.selected, "hadron_like": selection.hadron_like}
                 writer.append(take(_subset(columns, _CANDIDATE_COLUMNS) | flags, selection.well_imaged), "candidates")
-                writer.append(take(_subset(columns, _TRACK_COLUMNS), _track_sample(columns)), "track")
+                writer.append(take(_subset(columns, _TRACK_COLUMNS), _track_sample(columns, run)), "track")
                 writer.append(_subset(columns, _TRIGGER_COLUMNS), "triggers")
 
                 flow.update(selection.flow)
@@ -114,48 +140,33 @@ def select_file(cuts: Cuts, source: Path, target: Path, header: Header, config_n
                     unit = "" if isinstance(cuts.max_theta2, tuple) else " deg2"
                     flow[f"theta2 <= {describe(cuts.max_theta2)}{unit}"] += int(events["passes_theta2"].sum())
             writer.cut_flow = list(flow.items())
-            writer.extra = reco.extra | {"cuts_config": config_name}
+            writer.extra = dict(
+                reco.extra | {"cuts_config": config_name} | ({"target_name": target_name} if target_name else {})
+            )
     fatal = next((name for name in selection.flow if not flow[name]), None)
     if fatal and flow["all events"]:
         warnings.append(f"no event is left after the cut '{fatal}'")
+    if (cuts.min_telescopes or 1) > len(run.telescopes) > 0:
+        warnings.append("the cuts ask for more telescopes than the run has; without --config, it gets its instrument's")
     return [*shape_notes(reco.run.simulation), *warnings]
-
-
-Origin = tuple[str, str, float, float]  # the columns of longitude and latitude, and the position in them
-
-
-def theta_origin(run: RunSummary) -> Origin | None:
-    if math.isfinite(run.target_ra + run.target_dec):
-        return "ra", "dec", run.target_ra, run.target_dec
-    if run.simulation and math.isfinite(run.simulation.source_az + run.simulation.source_alt):
-        return "az", "alt", run.simulation.source_az, run.simulation.source_alt
-    return None
-
-
-def theta2_to(events: Columns, origin: Origin | None) -> np.ndarray:
-    if origin is None:
-        return np.full(len(events["status"]), np.nan)
-    lon, lat, *position = origin
-    return separation(events[lon], events[lat], *position) ** 2
-
-
-def theta2_columns(events: Columns, cuts: Cuts, origin: Origin | None) -> Columns:
-    theta2 = theta2_to(events, origin)
-    if cuts.max_theta2 is None:
-        return {"theta2": theta2, "passes_theta2": np.full(len(theta2), True)}
-    return {"theta2": theta2, "passes_theta2": theta2 <= at_energy(cuts.max_theta2, events["energy"])}
 
 
 def _subset(columns: Columns, names: Iterable[str]) -> Columns:
     return {name: columns[name] for name in names if name in columns}
 
 
-def _track_sample(columns: Columns) -> np.ndarray:
-    """Every hundredth event, and the first and last of each observation, of those whose time can be trusted."""
+def _track_sample(columns: Columns, run: RunSummary) -> np.ndarray:
+    """Of the events whose time can be trusted: every hundredth, the first and last of each observation, and those
+    between which the pointing moves on the sky."""
     timely = np.flatnonzero(columns["status"] != Status.BAD_TIME)
     obs_id = columns["obs_id"][timely]
     sampled = np.zeros(len(columns["status"]), bool)
     sampled[timely[::_TRACK_STEP]] = True
     sampled[timely[np.unique(obs_id, return_index=True)[1]]] = True
     sampled[timely[::-1][np.unique(obs_id[::-1], return_index=True)[1]]] = True
+    if run.simulation is None:
+        sampled[timely[changes_of_pointing(columns["pointing_ra"][timely], columns["pointing_dec"][timely])]] = True
+    elif run.simulation.parts:  # which may point at several nodes
+        nodes = np.rint([columns["pointing_alt"][timely], columns["pointing_az"][timely]])
+        sampled[timely[np.unique(nodes, axis=1, return_index=True)[1]]] = True
     return sampled

@@ -6,16 +6,24 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeGuard, TypeVar
 
+from modelcli.analysis.nodes import split_nodes
 from modelcli.analysis.observations import join_observations
 from modelcli.analysis.selected_run import SelectedRun, UnreadableRun, load_selected
 from modelcli.errors import InputError
 from modelcli.instrument.throws import shape_notes
 from modelcli.io.header import HOW_TO_CALIBRATE, PERHAPS_PARTIAL, UNCALIBRATED, Header, Source
 from modelcli.io.root.results import Columns
+from modelcli.notes import Notes
+from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.batch.progress import progress_bar
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+
+_UNKNOWN_CALIBRATION = (
+    "does not say which calibration it rests on, being from an earlier release; a flux is right only if the "
+    "observations and the simulations were fitted with the same one"
+)
 
 
 def is_current(header: Header | None, settings: Mapping[str, Any], inputs: Sequence[Path]) -> TypeGuard[Header]:
@@ -41,15 +49,17 @@ def log_kept(output: Path, header: Header) -> None:
 class SelectedRuns:
     """The readable runs among `paths`, each observation once and whole.
 
-    A bad file is logged, kept in `failures`, and fails alone.
+    A bad file is logged, kept in `failures`, and fails alone. `aim` gives each run its one of the listed targets.
     """
 
-    def __init__(self, paths: Sequence[Path], progress: bool = False) -> None:
+    def __init__(self, paths: Sequence[Path], progress: bool = False, aim: Aim | None = None) -> None:
         self.runs: list[SelectedRun] = []
         self.failures: list[str] = []
-        self.notes: list[str] = []
         self.sources: dict[Path, Source] = {}
         self._progress = progress
+        self._aim = aim or Aim()
+        self._notes: dict[str, bool] = {}  # whether each has been logged
+        self._file_notes = Notes()
         if not paths:
             raise InputError("no selected files were given")
         first_with: dict[str, Path] = {}
@@ -64,29 +74,52 @@ class SelectedRuns:
                 self.sources[path] = source
                 if self.runs:
                     require_alike(self.runs[0].path, self.runs[0].instrument, self.runs[0].cuts, run)
-                if (first := first_with.setdefault(_identity(run), path)) == path:
+                if first_with.setdefault(_identity(run), path) == path:
                     self.runs.append(run)
                 else:
-                    self.warn(f"{path}: holds the same run as {first}, and is left out so as not to count twice")
+                    self.warn_of(
+                        path, "holds the same run as an earlier file, and is left out so as not to count twice"
+                    )
         self._files = self.runs
+        require_one_calibration(self.calibration_ids())
         self._join()
-        shapes = {note: run.path for run in reversed(self.runs) for note in shape_notes(run.simulation)}
-        for note, path in shapes.items():
-            self.warn(f"{path}: {note}")
+        for run in self.runs:
+            for note in [*shape_notes(run.simulation), *{PERHAPS_PARTIAL}.intersection(run.notes)]:
+                self.warn_of(run.path, note)
         if not self.calibrated:
             self.warn_uncalibrated()
-        if partial := [run.path for run in self.runs if PERHAPS_PARTIAL in run.notes]:
-            self.warn(f"{partial[0]}{f' and {len(partial) - 1} more' * (len(partial) > 1)}: {PERHAPS_PARTIAL}")
+
+    @property
+    def calibration_id(self) -> str:
+        """Empty if no file states one."""
+        return next((run.calibration_id for run in self._files if run.calibration_id), "")
+
+    def warn_of_unknown_calibrations(self, ids: Mapping[Path, str]) -> None:
+        for path in [path for path, each in ids.items() if not each]:
+            self.warn_of(path, _UNKNOWN_CALIBRATION)
+
+    def calibration_ids(self) -> dict[Path, str]:
+        return {run.path: run.calibration_id for run in self._files}
 
     @property
     def calibrated(self) -> bool:
         return all(run.calibrated for run in self.runs)
 
     def warn(self, note: str) -> None:
-        """Log a caveat, and keep it for the output."""
-        if note not in self.notes:
-            log.warning("%s", note)
-            self.notes.append(note)
+        """Keep a caveat for the log and the output."""
+        self._notes.setdefault(note, False)
+
+    def warn_of(self, path: Path, note: str) -> None:
+        """Likewise, for one of which many files may have their like."""
+        self._file_notes.add(path, note)
+
+    def log_notes(self) -> list[str]:
+        """Log the caveats that are new, and give all."""
+        for note in [*self._file_notes.lines(), *self._notes]:
+            if not self._notes.get(note):
+                log.warning("%s", note)
+                self._notes[note] = True
+        return list(dict.fromkeys([*self._file_notes.lines(), *self._notes]))
 
     def warn_uncalibrated(self) -> None:
         self.warn(f"{UNCALIBRATED}; {HOW_TO_CALIBRATE}")
@@ -100,7 +133,8 @@ class SelectedRuns:
         self.sources.pop(path, None)
 
     def header(self, kind: str, settings: Mapping[str, Any]) -> Header:
-        return Header(kind, settings, tuple(self.sources.values()), tuple(self.notes))
+        """For the output. This logs the caveats, which by now are all known."""
+        return Header(kind, settings, tuple(self.sources.values()), tuple(self.log_notes()))
 
     def compute(self, work: Callable[[list[SelectedRun]], T], passes: int = 1) -> T:
         """`work` on the runs, each of which it reads about `passes` times; again without any that proves damaged."""
@@ -119,8 +153,9 @@ class SelectedRuns:
                 break
             except UnreadableRun as error:
                 self._drop(error)
-        for note in notes:
-            self.warn(note)
+        for path, note in notes:
+            self.warn_of(path, note)
+        self.runs = self._aim.assigned([node for run in self.runs for node in split_nodes(run)], self.warn)
 
     def _drop(self, error: UnreadableRun) -> None:
         self._files = [run for run in self._files if run.path != error.path]
@@ -136,6 +171,17 @@ def require_alike(other: Path, instrument: str, cuts: Mapping[str, Any], run: Se
             raise InputError(
                 f"{run.path}: was selected with {name} = {run.cuts.get(name)}, but {other} with {value}; "
                 "run `modelana select` on all with one config"
+            )
+
+
+def require_one_calibration(ids: Mapping[Path, str]) -> None:
+    """Another calibration gives other energies, and lets another share of the gamma rays pass the cuts."""
+    stated = [path for path, each in ids.items() if each]
+    for path in stated:
+        if ids[path] != ids[stated[0]]:
+            raise InputError(
+                f"{path}: rests on another calibration than {stated[0]}, so a flux from both would be wrong; "
+                "reconstruct the observations and the simulations with one work folder and one config"
             )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from modelcli.config.load import as_config
 from modelcli.config.schema import DEFAULT_INSTRUMENT, Config
 from modelcli.errors import InputError
+from modelcli.files import naming_failure
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.from_array import instrument_for_array
 from modelcli.instrument.matching import fingerprint
@@ -18,30 +19,25 @@ from modelcli.io.header import SIMULATED, Header, digest
 from modelcli.io.header import Source as InputFile
 from modelcli.io.root.container import read_header
 from modelcli.io.root.run_writer import write_batches
-from modelcli.pipeline.batch.naming import stem
+from modelcli.pipeline.batch.naming import observation_stem, stem
 from modelcli.pipeline.batch.progress import progress_bar
 from modelcli.pipeline.batch.stage import BatchOptions, PathLike
-from modelcli.pipeline.inputs import input_recipe, open_input
+from modelcli.pipeline.copied_run import Like, read_copied
+from modelcli.pipeline.inputs import input_recipe
 from modelcli.pipeline.simulated_blocks import Tally, blocks_of
 from modelcli.pipeline.work_folder import WorkFolder
 from modelcli.simulation import SIMULATOR
+from modelcli.simulation.campaign import MAX_ZENITH
 from modelcli.simulation.detector import Setup
 from modelcli.simulation.observation import Observation
 from modelcli.simulation.request import Request, Source, fixed_track, observation_for, sampling_for
-from modelcli.simulation.run_sample import RunSample, sample_run
+from modelcli.simulation.run_sample import RunSample
 from modelcli.simulation.setup import described_setup, setup_like
+from modelcli.templates.grid import ZENITH_MARGIN
 
 log = logging.getLogger(__name__)
 SUFFIX = ".sim.root"
 _FIRST_RUN_ID = 1_000_000_000  # far from the numbers of real runs, and within 32 bits
-
-
-class Like(NamedTuple):
-    """The run whose conditions are copied."""
-
-    path: PathLike
-    optical_efficiency: float | None = None  # for a file that states none
-    estimate_trigger: bool = False  # from its images, even where the instrument describes one
 
 
 class _Basis(NamedTuple):
@@ -57,24 +53,29 @@ def simulate(
     request: Request | None = None,
     options: BatchOptions | None = None,
     name: str | None = None,
+    replaces: bool = False,
 ) -> Path:
-    """Write `<name>.sim.root`, with `events` triggered gamma rays, unless it is up to date. Gives its path."""
+    """Write `<name>.sim.root`, with `events` triggered gamma rays, unless it is up to date. Gives its path.
+
+    Another simulation of that name is set aside with a warning, unless this one `replaces` it.
+    """
     config, request, options = as_config(config), request or Request(), options or BatchOptions()
     if events < 1:
         raise InputError(f"--events must be at least 1, not {events}")
     if like and (request.zenith is not None or request.azimuth is not None):
         raise InputError("--like copies the run's pointing; drop --zenith and --azimuth, or --like")
-    setup, sample, header = _basis(config, like, asdict(request))
+    name = name or (_default_name(like) if like else "gamma")
+    path = _output(config, name)
+    setup, sample, header = _basis(config, like, asdict(request) | {"name": name})
     pointing, copied = (sample.track, sample.obs_id) if sample else (fixed_track(request), None)
     campaign = sampling_for(request, _numbered(setup, header), pointing, copied)
     header = replace(header, settings={**header.settings, "events": events})
-    path = _output(config, name or (stem(Path(like.path)) if like else "gamma"))
-    if _is_current(path, header, options.force):
+    if _is_current(path, header, options.force, replaces):
         return path
     tally = Tally(campaign, events)
     log.info("%s: simulating %s", path, tally.describe())
     with progress_bar("simulating", events, options.progress) as advance:
-        batches = tally.first_events(blocks_of(campaign, options.jobs, tally.missing), advance)
+        batches = tally.first_events(blocks_of(campaign, options, tally.missing), advance)
         write_batches(path, _noted(campaign.setup, path), batches, header, tally.with_count)
     for warning in tally.warnings():
         log.warning("%s: %s", path, warning)
@@ -93,13 +94,14 @@ def simulate_observations(
 ) -> list[Path]:
     """Write `<name>1.sim.root` and on: consecutive runs that wobble around the source. Gives their paths."""
     config, request, options = as_config(config), request or Request(), options or BatchOptions()
-    setup, _, common = _basis(config, like, asdict(request) | asdict(source) | {"runs": runs})
+    name = name or "observation"
+    setup, _, common = _basis(config, like, asdict(request) | asdict(source) | {"runs": runs, "name": name})
     note = f"{SIMULATED} ({SIMULATOR}), with diffuse gamma rays in place of cosmic rays"
     setup, paths = replace(setup, notes=(note, *setup.notes)), []
     for number in range(runs):
         header = replace(common, settings={**common.settings, "number": number})
         observation = observation_for(request, source, _numbered(setup, header), number, runs)
-        paths.append(_output(config, f"{name or 'observation'}{number + 1}"))
+        paths.append(_output(config, f"{name}{number + 1}"))
         if not _is_current(paths[-1], header, options.force):
             write_batches(paths[-1], _noted(observation.setup, paths[-1]), _observed(observation, options), header)
             log.info("wrote %s", paths[-1])
@@ -109,7 +111,7 @@ def simulate_observations(
 def _observed(observation: Observation, options: BatchOptions) -> Iterator[EventBatch]:
     count = 0
     with progress_bar("simulating", observation.n_blocks, options.progress) as advance:
-        for batch in blocks_of(observation, options.jobs, n_blocks=observation.n_blocks):
+        for batch in blocks_of(observation, options, n_blocks=observation.n_blocks):
             advance(1)
             if len(batch):
                 yield replace(batch, event_id=count + 1 + np.arange(len(batch)))
@@ -117,22 +119,25 @@ def _observed(observation: Observation, options: BatchOptions) -> Iterator[Event
 
 
 def _basis(config: Config, like: Like | None, asked: dict[str, Any]) -> _Basis:
-    instrument = WorkFolder(config).instrument
+    space = WorkFolder(config)
+    instrument = space.instrument
     settings = {"simulator": SIMULATOR, **asked}
     if like is None:
         setup, sample, inputs = described_setup(instrument), None, []
     else:
-        path = Path(like.path)
-        with open_input(config, path, like.optical_efficiency) as run:
-            try:
-                if config.instrument == DEFAULT_INSTRUMENT:
-                    instrument = instrument_for_array(run.header.array)
-                sample = sample_run(run)
-                setup = setup_like(instrument, run.header, sample, like.estimate_trigger)
-            except InputError as error:
-                raise error if str(error).startswith(str(path)) else InputError(f"{path}: {error}") from None
-        inputs = [InputFile.of(path)]
-        settings |= {"like": inputs[0].sha256} | input_recipe(config.input, like.optical_efficiency)
+        # With the default instrument the run chooses its own, and nothing is known of the templates.
+        last = MAX_ZENITH if config.instrument == DEFAULT_INSTRUMENT else min(space.templates.zenith.max, MAX_ZENITH)
+        (run, sample), paths = read_copied(config, like, last + ZENITH_MARGIN)
+        try:
+            if config.instrument == DEFAULT_INSTRUMENT:
+                instrument = instrument_for_array(run.array)
+            setup = setup_like(instrument, run, sample, like.estimate_trigger)
+        except InputError as error:
+            raise InputError(f"{paths[0]}: {error}") from None
+        inputs = [InputFile.of(path) for path in paths]
+        settings["like"] = digest(sorted(source.sha256 for source in inputs))
+        settings["target"] = [run.target_ra, run.target_dec] if np.isfinite(run.target_ra) else None
+        settings |= input_recipe(config.input, like.optical_efficiency)
     # A path would tie the file to where the program lies; the pixels themselves are in the run.
     hardware = [
         asdict(replace(kind.simulation, pixels=None)) | {"extractor": kind.extractor} for kind in setup.instrument.types
@@ -141,8 +146,14 @@ def _basis(config: Config, like: Like | None, asked: dict[str, Any]) -> _Basis:
     return _Basis(setup, sample, Header("run", settings, tuple(inputs)))
 
 
+def _default_name(like: Like) -> str:
+    """The run's stem; for sub-runs, without their numbers."""
+    stems = [stem(path) for path in like.paths]
+    return stems[0] if len(stems) == 1 else observation_stem(like.paths[0])
+
+
 def _numbered(setup: Setup, header: Header) -> Setup:
-    """With a run number that follows from all that the showers depend on."""
+    """With a run number that follows from all that was asked. The name is among that, so two names share no showers."""
     return replace(
         setup, run=replace(setup.run, run_id=_FIRST_RUN_ID + int(digest(header.settings), 16) % _FIRST_RUN_ID)
     )
@@ -160,7 +171,7 @@ def _output(config: Config, name: str) -> Path:
     return Path(config.out) / f"{name}{SUFFIX}"
 
 
-def _is_current(path: Path, header: Header, force: bool) -> bool:
+def _is_current(path: Path, header: Header, force: bool, replaces: bool = False) -> bool:
     """Whether the file is the one asked for. Raises if it is not ours to replace."""
     if not path.exists():
         return False
@@ -170,6 +181,27 @@ def _is_current(path: Path, header: Header, force: bool) -> bool:
         found = None
     if not force and (found is None or "simulator" not in found.settings):
         raise InputError(f"{path}: exists, and is not a simulation of ours; choose another --name, or give --force")
-    if current := not force and found is not None and found.made_with(header.settings):
+    if force or found is None:
+        return False
+    if found.made_with(header.settings):
         log.info("%s: is up to date", path)
-    return current
+        return True
+    if not replaces:
+        _set_aside(path, found, header)
+    return False
+
+
+def _set_aside(path: Path, found: Header, wanted: Header) -> None:
+    """Another simulation of this name took time to make, and so is kept, under a name that no stage takes."""
+    changed = [
+        key for key, was in found.settings.items() if digest(was) != digest(wanted.settings.get(key)) and key != "like"
+    ]
+    if found.settings.get("like") != wanted.settings.get("like"):
+        changed.append("the run to copy")
+    kept = path.with_name(f"{path.name}.replaced")
+    with naming_failure(kept):
+        path.replace(kept)
+    log.warning(
+        "%s: held another simulation (with a change in %s), which is now %s; to use both, give each its own --name",
+        *(path, ", ".join(changed) or "the program's version", kept.name),
+    )

@@ -11,11 +11,13 @@ from functools import partial
 import numpy as np
 
 from modelcli.errors import InputError
+from modelcli.instrument import throws
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.frames import unit_vector
 from modelcli.io.run_checks import image_starts
 from modelcli.kernel import compiling
 from modelcli.pipeline.batch.pool import open_pool
+from modelcli.pipeline.batch.stage import BatchOptions
 from modelcli.pipeline.batch.tasks import Failure
 from modelcli.simulation.campaign import Campaign, Sampling, detector_of, showers_per_block
 from modelcli.simulation.cherenkov import shower_light
@@ -39,12 +41,15 @@ def _block(campaign: Campaign, index: int, enough: float) -> EventBatch:
 
 
 def blocks_of(
-    campaign: Campaign, jobs: int, enough: Callable[[], float] = lambda: math.inf, n_blocks: int | None = None
+    campaign: Campaign,
+    options: BatchOptions,
+    enough: Callable[[], float] = lambda: math.inf,
+    n_blocks: int | None = None,
 ) -> Generator[EventBatch, None, None]:
     """A block may stop short once it has as many events as `enough` gave when it was begun."""
     waiting = itertools.count() if n_blocks is None else iter(range(n_blocks))
     done: dict[int, EventBatch] = {}
-    with open_pool(jobs) as pool:
+    with open_pool(options.jobs, options.scheduler) as pool:
         on_the_way = 0
         for wanted in itertools.count() if n_blocks is None else range(n_blocks):
             # Few are asked for ahead, so that one slow block does not fill the memory with later ones.
@@ -76,8 +81,9 @@ class Tally:
         beam, thrown = self._campaign.beam, self._campaign.setup.run.simulation
         assert thrown is not None
         origin = f"within {beam.viewcone:g} deg of" if beam.viewcone else f"{thrown.source_offset:.2f} deg off"
+        spectrum = " then ".join(f"E^{segment.index:g}" for segment in beam.segments())
         return (
-            f"gamma rays of {beam.energy_min:g} to {beam.energy_max:g} TeV, E^{beam.spectral_index:g}, {origin} the "
+            f"gamma rays of {beam.energy_min:g} to {beam.energy_max:g} TeV, {spectrum}, {origin} the "
             f"pointing, each thrown {beam.reuse} times within {beam.core_radius:g} m"
         )
 
@@ -120,12 +126,23 @@ class Tally:
         self._in_foot += int(np.count_nonzero(truth["true_energy"] < _FOOT * beam.energy_min))
 
     def with_count(self, run: RunHeader) -> RunHeader:
-        assert run.simulation is not None
-        return replace(run, simulation=replace(run.simulation, n_thrown=self._thrown))
+        """The run with the number of throws. A broken power law counts as one part for each of its segments."""
+        beam, planned = self._campaign.beam, run.simulation
+        assert planned is not None
+        [common] = throws.to_rows(planned)
+        rows = [
+            common
+            | {"energy_min": segment.low, "energy_max": segment.high, "spectral_index": segment.index}
+            | {"n_thrown": max(round(self._thrown * segment.integral() / beam.integral()), 1)}
+            for segment in beam.segments()
+        ]
+        thrown = replace(throws.from_rows(rows), simulator=planned.simulator, like_obs_id=planned.like_obs_id)
+        return replace(run, simulation=thrown)
 
     def warnings(self) -> Iterator[str]:
         limit = _CUT_OFF * self._kept + 3
-        if self._in_rim > limit:
+        # The spectrum for responses is harder, and so has more of the distant showers that no cut keeps.
+        if self._in_rim > (2 * limit if self._campaign.beam.breaks else limit):
             yield (
                 f"{self._in_rim / self._kept:.0%} of the events lie in the outer tenth of the disc of cores, so areas "
                 "at high energy are too low; raise --core-radius"

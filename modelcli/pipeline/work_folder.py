@@ -8,7 +8,7 @@ import re
 import shlex
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from modelcli.config.load import as_config
 from modelcli.config.schema import BUILT_IN_INSTRUMENTS, DEFAULT_INSTRUMENT, Config, as_plain
@@ -53,13 +53,17 @@ def _read_array(path: Path) -> Array:
 
 
 def check_run(run: Run, instrument: Instrument) -> None:
+    check_array(run.path, run.header.array, instrument)
+
+
+def check_array(path: Path, array: Array, instrument: Instrument) -> None:
     """Refuse a run from another instrument than the bank's."""
     try:
-        match_types(instrument, run.header.array)
+        match_types(instrument, array)
     except InputError as error:
-        command = shlex.join(["modelana", "gen-templates", "--instrument", str(run.path), "--work", "NEW_DIR"])
+        command = shlex.join(["modelana", "gen-templates", "--instrument", str(path), "--work", "NEW_DIR"])
         raise InputError(
-            f"{run.path}: is not from the bank's instrument ({error}); run `{command}`, "
+            f"{path}: is not from the bank's instrument ({error}); run `{command}`, "
             "and give the later stages the same two options"
         ) from error
 
@@ -89,6 +93,7 @@ class WorkFolder:
         """The config's instrument, and whether the folder's banks for it are laid out as in version 1.
 
         Such a folder goes on as it was made: with the instrument as it was understood then, and the config's own grid.
+        Likewise, a bank of version 2 keeps its zenith angles.
         """
         read_array, wanted = functools.cache(_read_array), digest(as_plain(self.config.templates))
         banks = [header.settings for header in self._banks().values()]
@@ -96,7 +101,11 @@ class WorkFolder:
             with contextlib.suppress(InputError):
                 if fingerprint(then := resolve_instrument(self.config.instrument, read_array, version_1=True)) in old:
                     return then, True
-        return resolve_instrument(self.config.instrument, read_array), False
+        instrument = resolve_instrument(self.config.instrument, read_array)
+        ours = [s for s in banks if s.get("instrument") == fingerprint(instrument) and digest(s["templates"]) == wanted]
+        if any("zenith" not in settings.get("grid", {}) for settings in ours):
+            instrument = dataclasses.replace(instrument, max_zenith=None)
+        return instrument, False
 
     @cached_property
     def templates(self) -> TemplateSettings:
@@ -133,6 +142,8 @@ class WorkFolder:
             ends = [self.grid(kind).along_last for kind in self.instrument.types]
             nodes = {name: as_plain(getattr(self.templates, name)) for name in ("energy", "impact")}
             recipe["grid"] = nodes | {"along_last": ends}
+            if self.templates.zenith != self.config.templates.zenith:
+                recipe["grid"]["zenith"] = as_plain(self.templates.zenith)
         return recipe
 
     def bank_path(self, kind: TelescopeType) -> Path:
@@ -226,11 +237,31 @@ class WorkFolder:
         return self._calibrations[kind]
 
     @cached_property
-    def origin(self) -> dict[str, str]:
-        """What a reco file says of the config and the calibrations, in words for a report."""
+    def origin(self) -> dict[str, Any]:
+        """What a reco file says of the config, the calibrations and the instrument, for the later stages."""
         likelihood, goodness = self._learned_from("likelihood"), self._learned_from("goodness")
         calibration = likelihood if likelihood == goodness else f"energy scale {likelihood}; goodness {goodness}"
-        return {"fit_config": self.config.name, "calibration": calibration}
+        return {
+            "fit_config": self.config.name,
+            "calibration": calibration,
+            "calibration_id": self._calibration_id(),
+            "relative": self.instrument.relative,
+            "geomagnetic_field": list(map(float, self.instrument.geomagnetic_field)),
+        }
+
+    def _calibration_id(self) -> str:
+        """A name for all that sets the energies and the cuts' efficiencies.
+
+        Only what was learned counts. The other tables follow from it, and their last digits depend on the machine.
+        """
+        learned = {
+            f"{kind} {name}": table
+            for kind in get_args(Calibration)
+            for name, table in self.calibration(kind).items()
+            if name.startswith("learned_")
+        }
+        method = as_plain(self.config.likelihood), self.config.fit.use_times
+        return digest([self.bank_recipe, method, tables_digest(learned)])
 
     def _learned_from(self, kind: Calibration) -> str:
         header = read_header(self.calibration_path(kind))

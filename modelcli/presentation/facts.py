@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.io.header import SIMULATED
+from modelcli.notes import counted
 from modelcli.presentation import phrases
 
 _MOST_LISTED = 4
@@ -12,14 +13,14 @@ _MOST_LISTED = 4
 def describe_facts(runs: Sequence[SelectedRun]) -> dict[str, str]:
     facts = {}
     if n_made := sum(not run.is_simulation and (bool(run.particles) or _is_made_up(run)) for run in runs):
-        facts["Data"] = phrases.counted(n_made, "simulated observation")
+        facts["Data"] = counted(n_made, "simulated observation")
     observed = [run for run in runs if not run.is_simulation and phrases.is_date(run.time_start, run.time_stop)]
     if observed:
         first = phrases.moment(min(run.time_start for run in observed))
         last = phrases.moment(max(run.time_stop for run in observed))
         facts["Dates"] = f"{first} to {last.removeprefix(first.split()[0]).strip()} UTC"
     n_telescopes = len({tel_id for run in runs for tel_id in run.tel_ids})
-    facts["Instrument"] = f"{runs[0].instrument}, {phrases.counted(n_telescopes, 'telescope')}"
+    facts["Instrument"] = f"{runs[0].instrument}, {counted(n_telescopes, 'telescope')}"
     facts["Config"] = _listed(_config(run) for run in runs)
     facts["Calibration"] = _listed(run.origin.get("calibration", "not recorded") for run in runs)
     return facts

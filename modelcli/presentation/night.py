@@ -1,6 +1,5 @@
 """The part of the report that says whether the night was good: its runs, rates and telescopes."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ from modelcli.analysis.quality import MIN_RUNS, RunQuality, judge_runs, judge_te
 from modelcli.analysis.rates import gamma_like_rates, trigger_rates
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.telescopes import TelescopeState, telescope_states
+from modelcli.notes import Notes, counted
 from modelcli.presentation import phrases
 from modelcli.presentation.page import Answer, Plot, Row, Section, Table
 from modelcli.presentation.time_plots import rate_plot
@@ -23,7 +23,6 @@ _RUN_HEADS = {
     "excess": "Excess",
     "failed": "Failed fits (%)",
     "broken": "Dead pixels (%)",
-    "night_sky": "Night sky (MHz)",
 }
 
 
@@ -35,8 +34,7 @@ def describe_night(runs: Sequence[SelectedRun], measured: Sequence[Excess]) -> t
     alerts = [f"{row.run.path.name} is odd: {'; '.join(row.oddities.values())}." for row in quality if row.oddities]
     alerts += [f"Telescope {tel_id} is odd: {'; '.join(odd.values())}." for tel_id, odd in faults.items()]
 
-    notes = Counter(note for run in runs for note in run.notes).most_common(10)
-    section = Section("The night", [f"Note ({n} of {phrases.counted(len(runs), 'run')}): {note}." for note, n in notes])
+    section = Section("The night", _notes(runs))
     if len(triggers := trigger_rates(runs)):
         caption = "All triggers, per second of live time. It falls with the zenith angle, and under clouds."
         section.plots.append(Plot.of("Trigger rate", caption, rate_plot, triggers, "Triggers (Hz)"))
@@ -49,16 +47,35 @@ def describe_night(runs: Sequence[SelectedRun], measured: Sequence[Excess]) -> t
     return _answer(quality, len(faults)), alerts, section
 
 
+def _notes(runs: Sequence[SelectedRun]) -> list[str]:
+    """What the readers measured or had to assume, each thing once."""
+    by_file = {path: own for run in runs for path, own in (run.file_notes or {run.path: run.notes}).items()}
+    notes = Notes()
+    for path, own in by_file.items():
+        for note in own:
+            notes.add(path, note)
+    commonest = sorted(notes.counted(), key=lambda pair: -len(pair[1]))
+    return [f"Note ({len(paths):,} of {counted(len(by_file), 'file')}): {text}." for text, paths in commonest]
+
+
 def _answer(quality: Sequence[RunQuality], n_telescopes: int) -> Answer:
     n_runs = sum(bool(row.oddities) for row in quality)
-    odd = [phrases.counted(n, word) for n, word in ((n_runs, "odd run"), (n_telescopes, "odd telescope")) if n]
+    odd = [counted(n, word) for n, word in ((n_runs, "odd run"), (n_telescopes, "odd telescope")) if n]
     live_time = phrases.duration(sum(row.run.live_time for row in quality))
-    subject = f"{phrases.counted(len(quality), 'run')}, {live_time} live"
+    subject = f"{counted(len(quality), 'run')}, {live_time} live"
     if odd:
         return Answer(", ".join(odd), subject, "Each is listed below; its events still count.", warns=True)
     if len(quality) < MIN_RUNS:
         return Answer("No fault seen", subject, "Too few runs to compare their rates and night skies with each other.")
-    return Answer("No fault seen", subject, "No run stands out in rate, failed fits, dead pixels or night sky.")
+    figures = {
+        "rate": [row.rate for row in quality],
+        "failed fits": [row.failed for row in quality],
+        "dead pixels": [row.broken for row in quality],
+        "night sky": [np.fmax(row.night_sky, row.run.noise) for row in quality],  # either will do
+    }
+    compared = [name for name, values in figures.items() if np.isfinite(values).all()]
+    detail = f"No run stands out in {', '.join(compared)}." if compared else "The runs have no figures to compare."
+    return Answer("No fault seen", subject, detail)
 
 
 def _run_table(quality: Sequence[RunQuality], measured: Sequence[Excess]) -> Table:
@@ -66,6 +83,8 @@ def _run_table(quality: Sequence[RunQuality], measured: Sequence[Excess]) -> Tab
     for each in (row for target in measured for row in target.runs):
         if each.counts:
             excess[each.run] = excess.get(each.run, 0.0) + each.counts.excess
+    has_sky = all(np.isfinite(row.night_sky) for row in quality)
+    heads = _RUN_HEADS | {"night_sky": "Night sky (MHz)" if has_sky else "Pedestal width (p.e.)"}
     rows = []
     for row in sorted(quality, key=lambda row: (not row.oddities, np.nan_to_num(row.run.time_start))):
         cells = [
@@ -78,11 +97,11 @@ def _run_table(quality: Sequence[RunQuality], measured: Sequence[Excess]) -> Tab
             phrases.number(excess.get(row.run, np.nan), ".1f"),
             phrases.number(100 * row.failed, ".1f"),
             phrases.number(100 * row.broken, ".1f"),
-            phrases.number(row.night_sky, ".0f"),
+            phrases.number(row.night_sky, ".0f") if has_sky else phrases.number(row.run.noise, ".2f"),
         ]
-        rows.append(_row(cells, row.oddities, list(_RUN_HEADS)))
+        rows.append(_row(cells, row.oddities, list(heads)))
     caption = "Odd runs come first. The rate is of triggers; dead pixels are the worst camera's."
-    return Table("Runs", list(_RUN_HEADS.values()), rows, caption, wide_only=1)
+    return Table("Runs", list(heads.values()), rows, caption, wide_only=1)
 
 
 def _telescope_table(states: dict[int, TelescopeState], faults: dict[int, dict[str, str]]) -> Table:

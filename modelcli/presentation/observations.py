@@ -14,6 +14,7 @@ from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.skymap import SkyMap
 from modelcli.analysis.statistics import OnOff
 from modelcli.config.science import ScienceSettings
+from modelcli.notes import Notes, counted, some_files
 from modelcli.presentation import phrases, sky_plots
 from modelcli.presentation.night import describe_night
 from modelcli.presentation.page import Answer, Plot, Row, Section, Table
@@ -34,14 +35,13 @@ def describe_observations(
     if target_name and not one_target:
         alerts.append(f"The name {target_name} is not used, as the runs do not have exactly one target.")
     for rank, (sky, excess) in enumerate(measured):
-        subject = phrases.position(sky.target) if sky.target else "Runs without a target"
-        if sky.target and target_name and one_target:
-            subject = f"{target_name} ({subject})"
+        name = target_name if target_name and one_target else excess.name
+        subject = phrases.named(name, sky.target) if sky.target else "Runs without a target"
         drawn = sky.target is not None and rank < MAX_TARGETS_DRAWN
         sky_map = best_map(sky, settings) if drawn else None
         answers.append(_answer(subject, excess, sky_map, all(run.calibrated for run in sky.runs)))
         alerts += [f"{subject}: {note}." for note in excess.notes]
-        alerts += [f"{row.run.path.name} is not counted: {row.reason}." for row in excess.runs if row.reason]
+        alerts += _uncounted(excess)
         section = Section(subject, tables=[_counts_table(excess)])
         if excess.centroid:
             section.remarks.append(phrases.centroid_line(excess.centroid).replace("+/-", "±"))
@@ -56,6 +56,17 @@ def describe_observations(
     verdict, odd, night = describe_night(runs, [excess for _, excess in measured])
     details.append(Section("Cuts", tables=[cut_flow_table("Cut flow", runs)]))
     return [*answers, verdict], odd + alerts, [*sections, night, *details]
+
+
+def _uncounted(excess: Excess) -> list[str]:
+    notes = Notes()
+    for row in excess.runs:
+        if row.reason:
+            notes.add(row.run.path.name, row.reason)
+    return [
+        f"{some_files(names)} {'is' if len(names) == 1 else 'are'} not counted: {why}."
+        for why, names in notes.counted()
+    ]
 
 
 def cut_flow_table(title: str, runs: Sequence[SelectedRun]) -> Table:
@@ -79,7 +90,7 @@ def _answer(subject: str, excess: Excess, sky_map: SkyMap | None, calibrated: bo
         n_runs = sum(row.counts is not None for row in excess.runs)
         detail = (
             f"An excess of {total.excess:.1f} events over a background of {total.background:.1f}, "
-            f"in {phrases.duration(total.live_time)} from {phrases.counted(n_runs, 'run')}."
+            f"in {phrases.duration(total.live_time)} from {counted(n_runs, 'run')}."
         )
     elif sky_map and np.isfinite(sky_map.at_target):
         sigma, method = sky_map.at_target, ", from the template map"
@@ -89,7 +100,9 @@ def _answer(subject: str, excess: Excess, sky_map: SkyMap | None, calibrated: bo
         return Answer("No significance", subject, f"{reason[0].upper()}{reason[1:]}.", f"No significance: {reason}")
     verdict = "Detected." if sigma >= DETECTION else f"Not detected (under {DETECTION:g}σ)."
     line = f"Significance: {sigma:.1f} sigma at {subject}{method}{'' if calibrated else ', uncalibrated'}"
-    return Answer(f"{sigma:.1f}σ", subject, f"{verdict} {detail}", line)
+    return Answer(
+        f"{sigma:.1f}σ", subject, f"{verdict} {detail}", line, table=phrases.excess_table(excess) if total else ""
+    )
 
 
 def _draw(
@@ -100,11 +113,8 @@ def _draw(
     sky_map: SkyMap | None,
     settings: ScienceSettings,
 ) -> None:
-    n_counted = sum(row.counts is not None for row in excess.runs)
-    if counts.theta2_runs:
+    if any(row.counts for row in excess.runs):
         caption = "Squared angle to the target, and to the centres of reflected regions as wide as this plot."
-        if counts.theta2_runs < n_counted:
-            caption += f" Only {counts.theta2_runs} of {n_counted} runs have room for such regions."
         section.plots.append(Plot.of("θ² on and off", caption, sky_plots.theta2_plot, counts.theta2, sky.runs[0]))
     if sky_map:
         section.plots.extend(_map_plots(sky_map, sky))

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -68,10 +69,15 @@ class Answer:
     detail: str
     line: str = ""
     warns: bool = False
+    table: str = ""  # the counts behind it, for a terminal
 
 
 def lines_of(answers: list[Answer]) -> list[str]:
     return [answer.line for answer in answers if answer.line]
+
+
+def tables_of(answers: list[Answer]) -> list[str]:
+    return [answer.table for answer in answers if answer.table]
 
 
 def render(
@@ -91,15 +97,26 @@ def render(
         sections=sections,
         header=header,
         settings=json.dumps(header.settings, indent=1, ensure_ascii=False),
-        record=json.dumps({"header": json.loads(header.to_json()), "lines": lines_of(answers)}),
+        record=json.dumps(
+            {"header": json.loads(header.to_json()), "lines": lines_of(answers), "tables": tables_of(answers)}
+        ),
     )
 
 
 def read_record(path: Path) -> tuple[Header | None, list[str]]:
     """The header of an earlier report, and its answers' lines; None if there is no such report."""
     try:
-        found = _RECORD.search(path.read_text(encoding="utf-8"))
-        record = json.loads(html.unescape(found[1]) if found else "")
+        record = _record(path)
         return Header.from_json(json.dumps(record["header"]), path), list(record["lines"])
     except (OSError, ValueError, KeyError, TypeError, InputError):
         return None, []
+
+
+def read_tables(path: Path) -> list[str]:
+    """Those of the answers of a report that `read_record` can read."""
+    return list(_record(path).get("tables", []))
+
+
+def _record(path: Path) -> Any:
+    found = _RECORD.search(path.read_text(encoding="utf-8"))
+    return json.loads(html.unescape(found[1]) if found else "")

@@ -17,13 +17,11 @@ def number(value: float, spec: str) -> str:
     return format(value, spec) if math.isfinite(value) else "-"
 
 
-def counted(n: int, word: str) -> str:
-    return f"{n} {word}{'s' * (n != 1)}"
-
-
 def duration(seconds: float) -> str:
     if not math.isfinite(seconds):
         return "an unknown time"
+    if 0 < seconds < 0.1:
+        return f"{1000 * seconds:.1f} ms"
     size, unit = (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 120 else (1, "s")
     return f"{seconds / size:.1f} {unit}"
 
@@ -40,6 +38,10 @@ def moment(time: float) -> str:
 
 def position(target: Position) -> str:
     return f"RA {target[0]:.4f}, Dec {target[1]:+.4f} deg"
+
+
+def named(name: str, target: Position) -> str:
+    return f"{name} ({position(target)})" if name else position(target)
 
 
 def count_cells(counts: OnOff) -> list[str]:
@@ -64,7 +66,7 @@ def centroid_line(centroid: Centroid) -> str:
 
 def excess_lines(excess: Excess) -> list[str]:
     """What stands above the table of counts."""
-    lines = [f"Target: {position(excess.target)}" if excess.target else "No target"]
+    lines = [f"Target: {named(excess.name, excess.target)}" if excess.target else "No target"]
     return [*lines, centroid_line(excess.centroid)] if excess.centroid else lines
 
 

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from modelcli.analysis.irf_file import AREA_ERROR, SHOWERS
 from modelcli.analysis.statistics import log_centres, quantile
+from modelcli.instrument.gaussian import ONE_SIGMA
 from modelcli.presentation.simulation_plots import energy_axis
 from modelcli.presentation.style import GREY, series
 
 _COLUMNS = 3
-_MAX_OFFSETS = 3  # curves for each zenith angle
-_ONE_SIGMA = (0.1587, 0.8413)
+_MAX_POINTINGS = 6
+_MAX_OFFSETS = 3  # curves for each pointing
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Curve:
     values: Callable[[Any], np.ndarray]
     logarithmic: bool = False
     energy: str = "True"
+    errors: Callable[[Any, np.ndarray], np.ndarray] | None = None  # from that row, and the showers in each bin
 
 
 def _edges(row: Any, axis: str) -> np.ndarray:
@@ -45,7 +48,7 @@ def _migration(row: Any, share: float) -> np.ndarray:
 
 
 def _energy_resolution(row: Any) -> np.ndarray:
-    low, high = (_migration(row, share) for share in _ONE_SIGMA)
+    low, high = (_migration(row, share) for share in ONE_SIGMA)
     return 100 * (high - low) / 2
 
 
@@ -55,16 +58,37 @@ def _r68(row: Any) -> np.ndarray:
     return _containing(row["RPSF"].transpose(1, 2, 0) * solid_angle, edges, 0.68)
 
 
+def _by_showers(spread: Callable[[Any], np.ndarray], factor: float) -> Callable[[Any, np.ndarray], np.ndarray]:
+    """The error of a quantile is about `factor` times the distribution's `spread`, over the root of the showers."""
+    return lambda row, showers: factor * spread(row) / np.sqrt(np.maximum(showers, 1))
+
+
+def _area_error(row: Any, _: np.ndarray) -> np.ndarray:
+    return np.asarray(row[AREA_ERROR])
+
+
 def _background(row: Any) -> np.ndarray:
     """GADF gives the rate per MeV and sr, and the energies in TeV."""
     return np.asarray(row["BKG"] * 1e6 * np.diff(_edges(row, "ENERG")) * np.radians(1) ** 2)
 
 
 CURVES = {
-    "area": Curve("Effective area", "AEFF", "Area (m²)", lambda row: row["EFFAREA"], logarithmic=True),
-    "resolution": Curve("Energy resolution", "EDISP", "Half the central 68% of ΔE/E (%)", _energy_resolution),
-    "bias": Curve("Energy bias", "EDISP", "Median of ΔE/E (%)", lambda row: 100 * (_migration(row, 0.5) - 1)),
-    "psf": Curve("Angular resolution", "PSF", "68% containment radius (deg)", _r68),
+    "area": Curve("Effective area", "AEFF", "Area (m²)", lambda row: row["EFFAREA"], True, errors=_area_error),
+    "resolution": Curve(
+        "Energy resolution",
+        "EDISP",
+        "Half the central 68% of ΔE/E (%)",
+        _energy_resolution,
+        errors=_by_showers(_energy_resolution, 1.0),
+    ),
+    "bias": Curve(
+        "Energy bias",
+        "EDISP",
+        "Median of ΔE/E (%)",
+        lambda row: 100 * (_migration(row, 0.5) - 1),
+        errors=_by_showers(_energy_resolution, 1.25),
+    ),
+    "psf": Curve("Angular resolution", "PSF", "68% containment radius (deg)", _r68, errors=_by_showers(_r68, 0.65)),
     "background": Curve("Background of protons", "BKG", "Rate in each bin (Hz/deg²)", _background, True, "Fitted"),
     "sensitivity": Curve(
         "Differential sensitivity",
@@ -83,10 +107,16 @@ def available(hdus: Sequence[Any]) -> list[str]:
 
 
 def response_plot(axes: Axes, hdus: Sequence[Any], name: str) -> None:
-    """One of `CURVES`, with a line for each zenith angle and for some of its offsets."""
+    """One of `CURVES`, with a line for some of the pointings and of their offsets. Unsafe energies have open marks."""
     curve = CURVES[name]
-    for i, (label, energy, values) in enumerate(_lines(hdus, curve)):
-        axes.plot(energy, values, label=label, linewidth=1, **series(i))
+    for i, line in enumerate(_lines(hdus, curve)):
+        style = series(i)
+        axes.plot(line.energy, line.values, label=line.label, linewidth=1, markerfacecolor="white", **style)
+        axes.errorbar(line.energy, line.values, line.errors, fmt="none", ecolor=style["color"], elinewidth=1)
+        is_safe = (line.energy > line.safe[0]) & (line.energy < line.safe[1])
+        axes.scatter(line.energy[is_safe], line.values[is_safe], s=18, zorder=3, **style)
+        if i == 0 and 0 < line.safe[0] < line.safe[1]:
+            axes.axvspan(*line.safe, color=style["color"], alpha=0.07, linewidth=0, label="Its safe range")
     energy_axis(axes, curve.energy)
     axes.set(ylabel=curve.label, title=curve.title)
     if not axes.lines:
@@ -99,23 +129,52 @@ def response_plot(axes: Axes, hdus: Sequence[Any], name: str) -> None:
         axes.axhline(0, color=GREY, linewidth=0.8)
 
 
-def _lines(hdus: Sequence[Any], curve: Curve) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    for hdu in (hdu for hdu in hdus if hdu.name == curve.extension):
+class _Line(NamedTuple):
+    label: str
+    energy: np.ndarray  # TeV
+    values: np.ndarray  # NaN where nothing was measured
+    errors: np.ndarray  # NaN where they are not known
+    safe: tuple[float, float]  # TeV
+
+
+def _lines(hdus: Sequence[Any], curve: Curve) -> Iterator[_Line]:
+    areas = {hdu.ver: hdu for hdu in hdus if hdu.name == "AEFF"}
+    tables = [hdu for hdu in hdus if hdu.name == curve.extension]
+    for hdu in _some(tables, _MAX_POINTINGS):
         has_offsets = "THETA_LO" in hdu.columns.names
         table = hdu.data[0] if has_offsets else hdu.data
-        offsets = (table["THETA_LO"] + table["THETA_HI"]) / 2 if has_offsets else [hdu.header["OFFSET"]]
-        offsets = np.ravel(offsets)
-        values = np.reshape(curve.values(table), (len(offsets), -1))
+        offsets = np.ravel((table["THETA_LO"] + table["THETA_HI"]) / 2 if has_offsets else [hdu.header["OFFSET"]])
+        values = np.reshape(curve.values(table), (len(offsets), -1)).astype(float)
+        errors = np.full(values.shape, np.nan)
+        safe = (0.0, np.inf)
+        if curve.errors:
+            area = areas[hdu.ver]
+            safe = area.header.get("LO_THRES", 0.0), area.header.get("HI_THRES", 0.0)
+            # A bin without a shower of its own was filled in from its neighbours.
+            values[:, _edges(table, "ENERG")[:-1] >= area.header["E_MAX"] * (1 - 1e-5)] = np.nan
+            if SHOWERS in area.columns.names:
+                showers = np.reshape(area.data[SHOWERS][0], values.shape)
+                values[showers == 0] = np.nan
+                errors = np.reshape(curve.errors(table, showers), values.shape)
         if curve.logarithmic:
-            values = np.where(values > 0, values, np.nan)
+            values[~(values > 0)] = np.nan
         rings = np.flatnonzero(np.isfinite(values).any(axis=1))
         if curve.extension != "BKG" and hdu.header["OFF_MIN"] == hdu.header["OFF_MAX"]:
             rings, offsets = rings[:1], np.full(len(offsets), hdu.header["OFF_MIN"])
-        zenith = (hdu.header["ZEN_MIN"] + hdu.header["ZEN_MAX"]) / 2
-        for ring in rings[:: max(-(-len(rings) // _MAX_OFFSETS), 1)]:
-            which = f"Run {hdu.header['LIKE_OBS']}" if "LIKE_OBS" in hdu.header else f"Zenith {zenith:.0f}°"
-            label = f"{which}, offset {offsets[ring]:.2g}°"
-            yield label, log_centres(_edges(table, "ENERG")), values[ring]
+        for ring in _some(rings.tolist(), _MAX_OFFSETS):
+            label = f"{_which(hdu.header)}, offset {offsets[ring]:.2g}°"
+            yield _Line(label, log_centres(_edges(table, "ENERG")), values[ring], errors[ring], safe)
+
+
+def _some(items: list[Any], most: int) -> list[Any]:
+    return items[:: max(-(-len(items) // most), 1)]
+
+
+def _which(cards: Any) -> str:
+    if "LIKE_OBS" in cards:
+        return f"Run {cards['LIKE_OBS']}"
+    toward = f", azimuth {round(cards['AZ_SIM']) % 360}°" if "AZ_SIM" in cards else ""
+    return f"Zenith {(cards['ZEN_MIN'] + cards['ZEN_MAX']) / 2:.0f}°{toward}"
 
 
 def draw_responses(hdus: Sequence[Any], title: str) -> Figure:

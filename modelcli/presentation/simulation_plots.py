@@ -26,9 +26,10 @@ def area_plot(axes: Axes, responses: Mapping[str, GammaResponse]) -> None:
     axes.set_ylabel("Effective area (m²)")
     for i, (label, response) in enumerate(responses.items()):
         ring, offset = response.usual_offset()
-        counts, area = response.counts[:, ring], response.area.to_value("m2")[:, ring]
-        seen = counts > 0
-        energy, error = log_centres(response.energy_edges)[seen], area[seen] / np.sqrt(counts[seen])
+        area = response.area.to_value("m2")[:, ring]
+        seen = response.showers[:, ring] > 0
+        energy = log_centres(response.energy_edges)[seen]
+        error = response.area_error.to_value("m2")[seen, ring]
         axes.errorbar(energy, area[seen], error, label=f"{label}, offset {offset:.1f}°", **series(i))
     axes.set_yscale("log")
     low, high = axes.get_ylim()

@@ -9,7 +9,7 @@ from modelcli.analysis.performance import ENERGY_BINS, MIN_EVENTS, Resolution, m
 from modelcli.analysis.responses import gamma_response, log_edges
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.analysis.statistics import log_centres
-from modelcli.analysis.thrown import split_by_zenith, why_unusable, zenith_of
+from modelcli.analysis.thrown import angle_between, azimuth_of, split_by_pointing, why_unusable, zenith_of
 from modelcli.config.science import ScienceSettings
 from modelcli.instrument.events import ELECTRON, GAMMA, PROTON
 from modelcli.presentation import simulation_plots as plots
@@ -31,10 +31,10 @@ _CURVES = {
 def describe_simulations(
     runs: Sequence[SelectedRun], settings: ScienceSettings
 ) -> tuple[list[Answer], list[str], list[Section]]:
-    """Gamma rays at different zenith angles get a curve each; those at one are pooled."""
+    """Gamma rays of different pointings get a curve each; those at one are pooled."""
     section = Section("Simulated showers")
     gammas = [run for run in runs if run.particles == (GAMMA,) and run.pointings]
-    groups = {f"Zenith {zenith_of(group[0]):.0f}°": group for group in split_by_zenith(gammas)}
+    groups = _labelled(split_by_pointing(gammas))
     section.remarks.extend(
         f"{run.path.name} gives no effective area or rejection, as {reason}."
         for run in runs
@@ -48,13 +48,13 @@ def describe_simulations(
             continue
         if (response := gamma_response(usable, coarse, point_like=True)).counts.any():
             responses[label] = response
-        near = [run for run in protons if abs(zenith_of(run) - zenith_of(group[0])) <= settings.zenith_tolerance]
+        near = [run for run in protons if run.pointings and angle_between(run, group[0]) <= settings.zenith_tolerance]
         if (rejected := measure_acceptance(near)) and (kept := measure_acceptance(usable)):
             pairs[label] = kept, rejected
     resolutions = {label: measure_resolution(group, log_edges(ENERGY_BINS)) for label, group in groups.items()}
 
     if responses:
-        caption = "After all cuts, θ² included. Errors take events as independent, even where showers are reused."
+        caption = "After all cuts, θ² included."
         section.plots.append(Plot.of("Effective area", caption, plots.area_plot, responses))
     for name, (title, axis, scale, caption) in _CURVES.items():
         if any(np.isfinite(getattr(resolution, name)).any() for resolution in resolutions.values()):
@@ -97,3 +97,14 @@ def _answer(runs: Sequence[SelectedRun], resolutions: dict[str, Resolution]) -> 
             )
     detail = "Too few simulated gamma rays pass the cuts to give a resolution."
     return Answer(f"{sum(run.n_events for run in runs):,} events", "Simulated showers", detail, detail)
+
+
+def _labelled(groups: Sequence[list[SelectedRun]]) -> dict[str, list[SelectedRun]]:
+    """By the zenith angle, and by the azimuth or the observation too where that does not tell them apart."""
+    labels = [f"Zenith {zenith_of(group[0]):.0f}°" for group in groups]
+    labelled = {}
+    for label, group in zip(labels, groups, strict=True):
+        first = group[0]
+        more = f"azimuth {azimuth_of(first):.0f}°" if first.like_obs_id is None else f"run {first.like_obs_id}"
+        labelled[label if labels.count(label) == 1 else f"{label}, {more}"] = group
+    return labelled

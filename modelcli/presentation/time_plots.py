@@ -10,20 +10,29 @@ from modelcli.analysis.rates import Rates
 from modelcli.presentation.style import BLUE, GREY
 
 
-def rate_plot(axes: Axes, rates: Rates, label: str, seconds: float = 1.0) -> None:
-    """`seconds` is the unit of time in which `label` gives the rate."""
-    start, stop = ((1e6 * times).astype("datetime64[us]") for times in (rates.start, rates.stop))
-    half = (stop - start) / 2
-    axes.errorbar(start + half, seconds * rates.rate, seconds * rates.error, half, "o", color=BLUE, ms=3, lw=1)
-    axes.axhline(seconds * rates.mean, color=GREY, linestyle="--", linewidth=1, label="Mean")
+def as_dates(unix_times: np.ndarray) -> np.ndarray:
+    return (1e6 * unix_times).astype("datetime64[us]")
+
+
+def time_axis(axes: Axes) -> None:
     locator = AutoDateLocator(UTC, minticks=3, maxticks=7)
     day, minute = "%Y-%m-%d", "%Y-%m-%d %H:%M"
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(
         ConciseDateFormatter(locator, UTC, offset_formats=["", "%Y", "%Y-%m", day, day, minute])
     )
+    axes.set_xlabel("Time (UTC)")
+
+
+def rate_plot(axes: Axes, rates: Rates, label: str, seconds: float = 1.0) -> None:
+    """`seconds` is the unit of time in which `label` gives the rate."""
+    start, stop = as_dates(rates.start), as_dates(rates.stop)
+    half = (stop - start) / 2
+    axes.errorbar(start + half, seconds * rates.rate, seconds * rates.error, half, "o", color=BLUE, ms=3, lw=1)
+    axes.axhline(seconds * rates.mean, color=GREY, linestyle="--", linewidth=1, label="Mean")
+    time_axis(axes)
     low, high = seconds * np.min(rates.rate - rates.error), seconds * np.max(rates.rate + rates.error)
-    axes.set(xlabel="Time (UTC)", ylabel=label, ylim=(min(0, 1.1 * low), 1.25 * max(high, -0.1 * low)))
+    axes.set(ylabel=label, ylim=(min(0, 1.1 * low), 1.25 * max(high, -0.1 * low)))
     axes.legend(loc="upper right")
 
 

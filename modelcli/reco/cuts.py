@@ -1,7 +1,7 @@
 """The gamma-ray cuts (paper, sections 4.2 and 4.5). They read reconstructed columns only, and NaN fails each one."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from modelcli.errors import InputError
 from modelcli.status import Status
 
 Columns = Mapping[str, np.ndarray]
+STANDARD_GOODNESS = 0.6  # the paper's cut on ShowerGoodness (4.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,28 @@ def apply_cuts(
         if column in ("shower_goodness", "gammaness"):
             gamma_like &= passes
     return Selection(well_imaged, kept, well_imaged & ~gamma_like, flow)
+
+
+def unlearned_columns(goodness: Mapping[str, np.ndarray]) -> list[str]:
+    """Those of `gammaness` and `sharpness` that the tables of a calibration leave NaN for every event."""
+    needs = {"gammaness": "learned_score_quantiles", "sharpness": "learned_sharpness_quantiles"}
+    return [column for column, table in needs.items() if table not in goodness]
+
+
+def usable_cuts(cuts: Cuts, unlearned: Collection[str]) -> tuple[Cuts, list[str]]:
+    """The cuts for a calibration that leaves the `unlearned` columns NaN, and a note on each that had to change."""
+    notes = []
+    if "gammaness" in unlearned and cuts.min_gammaness is not None:
+        limit = min(STANDARD_GOODNESS, np.inf if cuts.max_shower_goodness is None else cuts.max_shower_goodness)
+        cuts = replace(cuts, min_gammaness=None, max_shower_goodness=limit)
+        notes.append(
+            f"the calibration has no classifier, so shower_goodness <= {limit:g} "
+            "stands in for the cut on gammaness; give calib-goodness more hadrons"
+        )
+    if "sharpness" in unlearned and cuts.min_sharpness is not None:
+        cuts = replace(cuts, min_sharpness=None)
+        notes.append("the calibration has no sharpness, so that cut is left out; give calib-goodness more gamma rays")
+    return cuts, notes
 
 
 def each_cut(cuts: Cuts, columns: Columns, cameras: Mapping[int, Camera]) -> dict[str, np.ndarray]:

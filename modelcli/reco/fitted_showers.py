@@ -6,6 +6,7 @@ import numpy as np
 
 from modelcli.likelihood.network import Network
 from modelcli.reco.classifier import Trees, classifier_inputs, score
+from modelcli.reco.cuts import STANDARD_GOODNESS
 from modelcli.reco.description import Description, describe, leverage_of
 from modelcli.reco.fit.loop import Fits
 from modelcli.reco.fit.workspace import DEPTH, LOG_ENERGY, N_SHOWER
@@ -24,7 +25,7 @@ TYPICAL = (0.04, 0.04, 8.0, 8.0, 0.08, 0.5)  # errors, which only centre a predi
 # The whole step would draw the depth toward that of gamma rays, and hide that electrons and hadrons differ.
 STEP_TAKEN = np.array([1, 1, 1, 1, 1, 0.3])
 # The scaled ShowerGoodness of gamma rays has this quantile at this value, as in the paper (4.3), and this spread.
-SHOWER_QUANTILE, SHOWER_CUT, GOODNESS_SPREAD = 0.7, 0.6, 0.6
+SHOWER_QUANTILE, SHOWER_CUT, GOODNESS_SPREAD = 0.7, STANDARD_GOODNESS, 0.6
 
 
 class Showers(NamedTuple):

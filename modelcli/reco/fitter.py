@@ -27,8 +27,10 @@ from modelcli.reco.pedestal_correction import PedestalTable, corrections_for
 from modelcli.reco.refinement import KEEP_ABOVE
 from modelcli.status import Status
 from modelcli.templates.bank import Templates, load_templates, zenith_pairs
+from modelcli.templates.grid import zenith_range
 
-ZENITH_MARGIN = 0.5  # deg past the grid's ends that still count as inside
+# deg further, for a shower's own direction. So a pointing is either served in the middle of its field, or not at all.
+SHOWER_MARGIN = 1.5
 FIELD_MARGIN = 2.0  # deg past a camera's furthest pixel
 # A weak pull on the depth (peak, and 1/σ below and above) keeps faint images from sliding along their axes.
 DEPTH_PRIOR, NO_PRIOR = (1.0, 0.5, 0.4), (0.0, 0.0, 0.0)
@@ -111,10 +113,9 @@ class Fitter:
         fading = [k for k, t in enumerate(types) if t.extractor != "gate" and "constant_offset" not in model.likelihood]
         raised = header.array.site.height - model.instrument.site_height
         self.cameras = pack_cameras(header.array, kinds, np.array(scales), raised, fading)
-        zenith = model.banks[0].grid.zenith
-        self.zenith_range = max(zenith[0] - ZENITH_MARGIN, 0.0), zenith[-1] + ZENITH_MARGIN
+        self.zenith_range = low, high = zenith_range(model.banks[0].grid.zenith[0], model.banks[0].grid.zenith[-1])
         field = float(np.hypot(self.cameras.x, self.cameras.y).max()) + FIELD_MARGIN
-        highest, lowest = np.cos(np.radians(self.zenith_range)).tolist()
+        highest, lowest = np.cos(np.radians([max(low - SHOWER_MARGIN, 0.0), high + SHOWER_MARGIN])).tolist()
         self.limits = Limits(lowest, highest, field, 1 if _is_single(header) else model.fit_settings.min_telescopes)
         self.effort = PAPER_EFFORT if not model.learned else LONE_EFFORT if _is_single(header) else EFFORT
         if model.fit_settings.early_end:
@@ -154,9 +155,7 @@ class Fitter:
         north, up = model.instrument.geomagnetic_field
         fits.field[:, :2] = north * events.axes[:, :2, 0] + up * events.axes[:, :2, 2]
         fits.field[:, 2] = model.instrument.field_across(zenith, model.azimuth)
-        fits.status[(zenith < low - self.limits.max_offset) | (zenith > high + self.limits.max_offset)] = (
-            Status.ZENITH_BEYOND_GRID
-        )
+        fits.status[(zenith < low) | (zenith > high)] = Status.ZENITH_BEYOND_GRID
         fits.status[~(np.isfinite(events.axes).all(axis=(1, 2)) & (zenith < 90))] = Status.NO_POINTING
         fits.status[:] = np.where(events.status == Status.GOOD, fits.status, events.status)
         usable = np.flatnonzero(fits.status == Status.GOOD)

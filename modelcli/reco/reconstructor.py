@@ -94,6 +94,10 @@ class Reconstructor:
         # Rounding can spoil the last step's matrices for an image that is nothing like its model.
         sound = np.isfinite(precise["covariance"]).all(axis=(1, 2)) & np.isfinite(precise["energy"])
         fits.status[images.events[~sound]] = Status.NO_COVARIANCE
+        # The steps after the fit move the shower, and can take it where no template vouches for it.
+        is_beyond = sound & ~self._is_within_grid(precise["energy"], precise["alt"])
+        fits.status[images.events[is_beyond]] = Status.ENERGY_BEYOND_GRID
+        sound &= ~is_beyond
         in_sound = np.repeat(sound, images.count)
         events_kept, images_kept = images.events[sound], np.flatnonzero(fits.images["event"] >= 0)[in_sound]
         self.seconds["fit"] += finished - began
@@ -108,6 +112,11 @@ class Reconstructor:
                 for name, values in _image_columns(showers).items()
             },
         }
+
+    def _is_within_grid(self, energy: np.ndarray, alt: np.ndarray) -> np.ndarray:
+        grid = self._model.banks[0].grid
+        energy = energy * np.sin(np.radians(alt)) if grid.energy_follows_zenith else energy
+        return (energy >= grid.energy[0]) & (energy <= grid.energy[-1])
 
     def predict(self, batch: EventBatch, event_index: int, row: Mapping[str, float]) -> list[np.ndarray]:
         """The model's p.e. in each image of one event, for the shower in `row`; NaN in broken pixels."""

@@ -8,7 +8,7 @@ import numpy as np
 from modelcli.instrument.array import Telescope
 from modelcli.instrument.description import TelescopeType
 from modelcli.instrument.events import Pedestal, period_at
-from modelcli.simulation.focal_plane import neighbours, patches
+from modelcli.simulation.focal_plane import patches
 from modelcli.simulation.gated import GatedReadout, sky_variance
 from modelcli.simulation.sampled import SampledReadout
 from modelcli.simulation.trigger import fewest_photoelectrons, first_light, most_above
@@ -26,7 +26,7 @@ def readout_for(kind: TelescopeType, telescope: Telescope, night_sky: float, rng
     if kind.extractor == "gate":
         return GatedReadout(kind, night_sky, rng)
     assert kind.simulation.traces is not None
-    return SampledReadout(kind, kind.simulation.traces, neighbours(telescope), night_sky, rng)
+    return SampledReadout(kind, kind.simulation.traces, telescope, night_sky, rng)
 
 
 def night_sky_for(kind: TelescopeType, telescope: Telescope, sigma_p: float, rng: np.random.Generator) -> float:
@@ -34,7 +34,12 @@ def night_sky_for(kind: TelescopeType, telescope: Telescope, sigma_p: float, rng
     if kind.extractor == "gate":
         return max(sigma_p**2 - kind.electronic_noise**2, 0.0) / sky_variance(kind)
     dark, trial = (readout_for(kind, telescope, rate, rng).width ** 2 for rate in (0.0, TRIAL_SKY))
-    return max(TRIAL_SKY * (sigma_p**2 - dark) / (trial - dark), 0.0)
+    rough = TRIAL_SKY * (sigma_p**2 - dark) / (trial - dark)
+    if not 0 < rough < MAX_SKY:
+        return max(rough, 0.0)
+    # The variance grows more slowly than the rate, since ever fewer pulses stand alone for the peak finder to pick.
+    near = readout_for(kind, telescope, rough, rng).width ** 2
+    return rough * (sigma_p**2 - dark) / (near - dark) if near > dark else rough
 
 
 class Image(NamedTuple):
@@ -45,6 +50,7 @@ class Image(NamedTuple):
 class _Period(NamedTuple):
     """A pedestal record as the readout needs it."""
 
+    readout: Readout
     working: np.ndarray
     noise_scale: np.ndarray  # on the readout's own noise; 0 for a broken pixel
     bias: np.ndarray  # p.e., the mean that the extractor finds in that noise
@@ -61,38 +67,39 @@ class Pulses(NamedTuple):
     period: _Period
 
 
+def _period(pedestal: Pedestal, readout: Readout) -> _Period:
+    working = ~pedestal.broken
+    scale = np.where(working, pedestal.sigma_p / readout.width, 0).astype(np.float32)
+    offset = np.where(working, pedestal.offset, 0)
+    return _Period(readout, working, scale, scale * readout.mean, offset)
+
+
 class Camera:
-    """The readout's noise is scaled to each pixel's pedestal width, and shifted to its offset."""
+    """Each pedestal record has a readout, whose noise is scaled to each pixel's width and shifted to its offset."""
 
     def __init__(
         self,
         kind: TelescopeType,
         telescope: Telescope,
         pedestals: Sequence[Pedestal],
-        readout: Readout,
+        readouts: Sequence[Readout],
         rng: np.random.Generator,
     ) -> None:
         assert kind.simulation.trigger is not None
         self._trigger = kind.simulation.trigger
         self.fewest_photoelectrons = max(fewest_photoelectrons(self._trigger), 1.0)
         self._telescope = telescope
-        self._readout = readout
         self._members = patches(telescope, self._trigger.patch)
         # A majority's noise is that of its thresholds, of which each event takes a stretch.
         self._thresholds = rng.normal(self._trigger.threshold, self._trigger.noise, 2 * telescope.n_pixels)
         self._starts = [pedestal.time for pedestal in pedestals]
-        self._periods = [self._period(pedestal) for pedestal in pedestals]
+        self._periods = [_period(*each) for each in zip(pedestals, readouts, strict=True)]
         self._gain = rng.normal(1, kind.simulation.gain_scatter, telescope.n_pixels)
+        self._delay = rng.normal(0, kind.simulation.clock_scatter, telescope.n_pixels)
         # Few formats state σγ, so the type gives its level and the run only its pattern.
         self._spread = (kind.sigma_gamma * telescope.sigma_gamma / np.median(telescope.sigma_gamma)).astype(float) ** 2
         stated = np.isfinite(telescope.saturation)
         self._saturation = telescope.saturation if stated else kind.simulation.saturation or np.inf
-
-    def _period(self, pedestal: Pedestal) -> _Period:
-        working = ~pedestal.broken
-        scale = np.where(working, pedestal.sigma_p / self._readout.width, 0).astype(np.float32)
-        offset = np.where(working, pedestal.offset, 0)
-        return _Period(working, scale, scale * self._readout.mean, offset)
 
     def fire(self, pixel: np.ndarray, time: np.ndarray, when: float, rng: np.random.Generator) -> Pulses | None:
         """None unless these photoelectrons fire the camera at the Unix time `when`."""
@@ -114,7 +121,9 @@ class Camera:
     def image(self, pulses: Pulses, rng: np.random.Generator) -> Image:
         pixel, time, height, fired_at, period = pulses
         telescope = self._telescope
-        charge, peak_time = self._readout.read(pixel, time, height, fired_at, period.noise_scale, rng)
+        charge, peak_time = period.readout.read(
+            pixel, time + self._delay[pixel], height, fired_at, period.noise_scale, rng
+        )
         signal = charge - period.bias
         if len(low_gain := np.flatnonzero(signal > telescope.low_gain_from)):
             signal[low_gain] += telescope.low_gain_noise * rng.standard_normal(len(low_gain))

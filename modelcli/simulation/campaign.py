@@ -10,13 +10,13 @@ from modelcli.instrument.events import EventBatch
 from modelcli.instrument.sky import icrs_to_altaz
 from modelcli.simulation.detector import Detector, Setup
 from modelcli.simulation.run_sample import Track
-from modelcli.simulation.throwing import Beam, Primaries, throw
+from modelcli.simulation.throwing import Beam, Primaries, first_depth_at, throw
 
 MAX_ZENITH = 70.0  # deg; beyond it the Earth's curvature matters
 BLOCK_ENERGY = 60.0  # TeV in a block on average, which is some seconds' work
 BLOCK_THROWS = 2000  # at most, which bounds a block's memory
-# Multiples of these fill the unit square more evenly than random points do (the plastic number's R2 sequence).
-_EVEN_STEPS = np.array([0.7548776662466927, 0.5698402909980532])
+# The fractional parts of these numbers' multiples fill the unit cube more evenly than random points do.
+_EVEN_STEPS = np.array([(5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1])
 _DETECTOR, _SHIFT, _BLOCK = range(3)  # streams of random numbers
 
 
@@ -61,11 +61,19 @@ class Sampling:
     def block(self, detector: Detector, index: int, enough: float) -> EventBatch:
         rng, size = block_stream(self, index), showers_per_block(self.beam)
         number = index * size + np.arange(size)
-        quantile, when = ((stream(self, _SHIFT).random(2) + number[:, None] * _EVEN_STEPS) % 1).T
-        moment = (when * len(self.pointing.time)).astype(int)
+        in_spectrum, in_depth, in_track = ((stream(self, _SHIFT).random(3) + number[:, None] * _EVEN_STEPS) % 1).T
+        moment = (in_track * len(self.pointing.time)).astype(int)
         alt, az = self.beam.directions(self.source.alt[moment], self.source.az[moment], rng)
-        pointing = (self.pointing.alt[moment], self.pointing.az[moment])
-        primaries = Primaries(number, self.beam.energy_at(quantile), self.pointing.time[moment], alt, az, *pointing)
+        primaries = Primaries(
+            number=number,
+            energy=self.beam.energy_at(in_spectrum),
+            first_depth=first_depth_at(in_depth),
+            time=self.pointing.time[moment],
+            alt=alt,
+            az=az,
+            pointing_alt=self.pointing.alt[moment],
+            pointing_az=self.pointing.az[moment],
+        )
         return throw(detector, primaries, self.beam, rng, enough)
 
 

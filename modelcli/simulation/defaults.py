@@ -15,6 +15,12 @@ SHOWER_HEIGHT = 9000.0  # m above sea level, where most light is made
 # The energy (TeV) below which next to nothing triggers is this times the threshold (p.e.), over the mirror's area times
 # `Air.light`, for a shower 10 km away. It is read off our own simulations of the built-in instruments.
 FAINTEST = 8.5e5
+# The spectrum for responses. Few showers below the analysis threshold pass the cuts, and those of the highest energies
+# take the most time, so it is thinned at both ends. In between, each decade is measured about equally well.
+RESPONSE_INDICES = (0.0, -1.5, -2.3)  # below the threshold, above it, and at the highest energies
+THRESHOLD = 8.0  # the energy from which most events pass the cuts, over `energy_min`
+HIGH_ENERGY = 10.0  # TeV
+LEAST_SPAN = 20.0  # from the threshold to the highest energies, for a small telescope or a low source
 IMAGE_LENGTH = 1.5  # deg from a bright image's centre to the head that still fires a camera
 
 
@@ -31,6 +37,13 @@ def energy_min(setup: Setup, zenith: float) -> float:
         threshold = trigger.threshold * (1.5 * trigger.pixels if trigger.pixels else 1)
         energies.append(FAINTEST * threshold / light * (distance / 1e4) ** 2)
     return _rounded(float(sorted(energies)[setup.multiplicity - 1]))
+
+
+def response_breaks(setup: Setup, zenith: float) -> tuple[tuple[float, float], ...]:
+    """As `Beam.breaks`, for the smallest `zenith` angle (deg) of the run."""
+    threshold = _rounded(THRESHOLD * energy_min(setup, zenith))
+    high = _rounded(max(HIGH_ENERGY, LEAST_SPAN * threshold))
+    return (threshold, RESPONSE_INDICES[1]), (high, RESPONSE_INDICES[2])
 
 
 def core_radius(setup: Setup, zenith: float, off_axis: float) -> float:

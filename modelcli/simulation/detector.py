@@ -19,7 +19,7 @@ from modelcli.simulation.focal_plane import pixel_map
 from modelcli.simulation.medium import medium_for
 
 MAX_CHERENKOV_ANGLE = 0.025  # rad, in air at sea level
-SKY_STEP = 0.2  # in ln σp; cameras within it share the shape of their noise
+SKY_STEP = 0.2  # in ln σp; cameras and periods within it share the shape of their noise
 _DOWNSTREAM = np.array([1.0, 1.0, -1.0])  # from `frames` to the frame of `Medium`
 
 
@@ -66,13 +66,16 @@ class Detector:
         readouts: dict[tuple[int, bytes, int], Readout] = {}
         for index, (kind, telescope) in enumerate(zip(kinds, telescopes, strict=True)):
             _describe_optics(self._mirrors[index], kind, telescope)
-            pedestals = setup.run.pedestals[index]
-            widths = np.concatenate([pedestal.sigma_p[~pedestal.broken] for pedestal in pedestals])
-            sigma_p = float(np.median(widths)) if len(widths) else 1.0
-            key = (setup.types[index], _geometry(telescope), round(math.log(max(sigma_p, 1e-3)) / SKY_STEP))
-            if key not in readouts:
-                readouts[key] = readout_for(kind, telescope, night_sky_for(kind, telescope, sigma_p, rng), rng)
-            self._cameras.append(Camera(kind, telescope, pedestals, readouts[key], rng))
+            pedestals, geometry = setup.run.pedestals[index], _geometry(telescope)
+            own = []
+            for pedestal in pedestals:
+                widths = pedestal.sigma_p[~pedestal.broken]
+                sigma_p = float(np.median(widths)) if len(widths) else 1.0
+                key = (setup.types[index], geometry, round(math.log(max(sigma_p, 1e-3)) / SKY_STEP))
+                if key not in readouts:
+                    readouts[key] = readout_for(kind, telescope, night_sky_for(kind, telescope, sigma_p, rng), rng)
+                own.append(readouts[key])
+            self._cameras.append(Camera(kind, telescope, pedestals, own, rng))
         self._fewest = np.array([camera.fewest_photoelectrons for camera in self._cameras])
         self._view = math.radians(max(np.hypot(t.fov_lon, t.fov_lat).max() + t.pixel_pitch for t in telescopes))
 

@@ -10,7 +10,7 @@ import numpy as np
 from modelcli.instrument.events import EventBatch
 from modelcli.simulation.campaign import block_stream, showers_per_block, track_of
 from modelcli.simulation.detector import Detector, Setup
-from modelcli.simulation.throwing import Beam, Primaries, throw
+from modelcli.simulation.throwing import Beam, Primaries, first_depth_at, throw
 
 SQUARE_CM = 1e4  # in a m²
 
@@ -54,5 +54,6 @@ class Observation:
         table = np.concatenate(parts)
         time, energy, alt, az = table[np.argsort(table[:, 0])].T
         pointing = track_of(self.setup, time, self.pointing_ra, self.pointing_dec)
-        primaries = Primaries(np.arange(len(time)), energy, time, alt, az, pointing.alt, pointing.az)
+        depth = first_depth_at(rng.random(len(time)))
+        primaries = Primaries(np.arange(len(time)), energy, depth, time, alt, az, pointing.alt, pointing.az)
         return replace(throw(detector, primaries, self.emissions[0].beam, rng), truth={})

@@ -19,6 +19,7 @@ from modelcli.simulation.throwing import Beam
 EPOCH = 1_767_225_600.0  # 2026-01-01 in Unix seconds, the date of a simulation that has no other
 BACKGROUND_INDEX = -2.7  # that of cosmic rays
 STEADY_OFFSET = 0.05  # deg; a target whose offset varies by more is not being tracked
+WOBBLE_ROOM = 1.5  # deg by which a source may lie lower than the lowest pointing
 MAX_SHOWERS = 1e9  # in an observation
 
 _RANGES = {
@@ -32,6 +33,7 @@ _RANGES = {
     "zenith": (0, MAX_ZENITH),
     "azimuth": (-360, 360),
     "seed": (0, 2**63),
+    "for_responses": (0, 1),
     "ra": (-360, 360),
     "dec": (-90, 90),
     "live_time": (0.001, 36_000),
@@ -62,16 +64,19 @@ class Request:
     zenith: float | None = None
     azimuth: float | None = None
     seed: int = 0
+    for_responses: bool = False  # in place of one power law, the spectrum of `defaults.RESPONSE_INDICES`
 
     def __post_init__(self) -> None:
         _check(self)
+        if self.for_responses and self.index is not None:
+            raise InputError("--for-responses sets the spectrum; drop it, or --index")
 
     def beam(self, setup: Setup, altitudes: np.ndarray, offset: float, viewcone: float) -> Beam:
         """For a source, or a cone's axis, that passes through these `altitudes` at `offset` from the pointing."""
         lowest, highest = 90 - float(altitudes.min()), 90 - float(altitudes.max())
-        if not lowest <= MAX_ZENITH:
+        if not lowest <= MAX_ZENITH + WOBBLE_ROOM:
             raise InputError(
-                f"the showers would come from {lowest:.0f} deg off the zenith, but the simulated atmosphere is flat "
+                f"the showers would come from {lowest:.1f} deg off the zenith, but the simulated atmosphere is flat "
                 f"and holds to {MAX_ZENITH:g} deg; choose a higher pointing"
             )
         radius = self.core_radius or defaults.core_radius(setup, lowest, offset + viewcone)
@@ -83,6 +88,9 @@ class Request:
             viewcone=viewcone,
             reuse=self.reuse or defaults.reuse(radius),
         )
+        if self.for_responses:
+            breaks = defaults.response_breaks(setup, highest)
+            beam = replace(beam, spectral_index=defaults.RESPONSE_INDICES[0], breaks=breaks)
         if not beam.energy_min < beam.energy_max:
             raise InputError(f"--energy-max must be above --energy-min, which is {beam.energy_min:g} TeV")
         return beam
@@ -127,6 +135,7 @@ def sampling_for(request: Request, setup: Setup, pointing: Track, like_obs_id: i
         simulator=SIMULATOR,
         like_obs_id=like_obs_id,
         source_offset=offset,
+        even_reuse=beam.reuse,
     )
     run = replace(setup.run, target_ra=math.nan, target_dec=math.nan, simulation=thrown)
     return Sampling(replace(setup, run=run), beam, pointing, source, request.seed)
@@ -149,6 +158,8 @@ class Source:
 
 def observation_for(request: Request, source: Source, setup: Setup, number: int, count: int) -> Observation:
     """Run `number` (from 0) of `count` in a row, which point at even steps around the source."""
+    if request.for_responses:
+        raise InputError("--observe follows the source's spectrum; drop --for-responses")
     if request.reuse or request.zenith is not None or request.azimuth is not None:
         raise InputError(
             "--observe sets the pointing, and throws each shower once; drop --reuse, --zenith and --azimuth"

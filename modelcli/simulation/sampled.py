@@ -3,14 +3,17 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from modelcli.instrument.array import Telescope
 from modelcli.instrument.description import TelescopeType
 from modelcli.instrument.hardware import Traces
+from modelcli.instrument.measure_pedestals import measure_pedestal
 from modelcli.kernel import f32, hot, inlined, kernel
+from modelcli.simulation.focal_plane import neighbours
 
 PHASES = 32  # arrival times within one sample
 N_GUIDES = 6
-POOL = 1 << 18  # samples of an empty pixel, of which each trace takes a stretch
-PEDESTAL_IMAGES = 30
+POOL = 1 << 20  # samples of an empty pixel, of which each trace takes a stretch
+PEDESTAL_IMAGES = 60
 
 
 def pulse_table(traces: Traces) -> tuple[np.ndarray, int]:
@@ -87,37 +90,48 @@ def extract(samples: np.ndarray, guides: np.ndarray, window: int, shift: int) ->
 
 
 class SampledReadout:
-    """Under a `night_sky` in MHz. `mean` and `width` are those of an empty pixel's charge.
-
-    `neighbours` (pixel, neighbour) is padded with the number of pixels.
-    """
+    """Under a `night_sky` in MHz. `mean` and `width` are those of an empty pixel's charge, measured as a run's are."""
 
     def __init__(
-        self, kind: TelescopeType, traces: Traces, neighbours: np.ndarray, night_sky: float, rng: np.random.Generator
+        self, kind: TelescopeType, traces: Traces, telescope: Telescope, night_sky: float, rng: np.random.Generator
     ) -> None:
-        n_pixels = len(neighbours)
+        n_pixels = telescope.n_pixels
+        own_peak = kind.extractor == "local_peak"
         self._traces = traces
         self._table, self._lead = pulse_table(traces)
-        self._guides = guide_table(np.arange(n_pixels)[:, None] if kind.extractor == "local_peak" else neighbours)
+        self._guides = guide_table(np.arange(n_pixels)[:, None] if own_peak else neighbours(telescope))
         self._samples = np.zeros((n_pixels + 1, traces.n_samples), np.float32)
         single = np.pad(self._table[:, :256], ((0, 1), (0, 0)))
         in_window, _ = extract(single, guide_table(np.arange(PHASES)[:, None]), traces.window, traces.shift)
         self._correction = traces.gain / float(in_window.mean())
 
-        count = rng.poisson(1e-3 * night_sky * traces.sample * POOL)
-        chance, size = traces.afterpulses
-        height = rng.gamma(kind.sigma_gamma**-2, kind.sigma_gamma**2, count)
-        height += (rng.random(count) < chance) * rng.exponential(size, count)
+        self._spread = kind.sigma_gamma**2
+        pulses_per_sample = 1e-3 * night_sky * traces.sample
+        afterpulse_chance, afterpulse_size = traces.afterpulses
+        self._afterpulses_per_sample = pulses_per_sample * afterpulse_chance
+
+        count = rng.poisson((pulses_per_sample - self._afterpulses_per_sample) * POOL)
+        height = rng.gamma(1 / self._spread, self._spread, count)
         pool = rng.normal(0, max(traces.noise, 1e-3), (1, POOL)).astype(np.float32)
         time = np.sort(rng.uniform(0, POOL, count))
         add_pulses(pool, np.zeros(count, np.int32), time, height, self._table, self._lead)
         steady = pool[0, self._table.shape[1] : -self._table.shape[1]]
-        self._pool = steady - steady.mean()
+        self._pool = steady - steady.mean() - f32(self._afterpulses_per_sample * (1 + afterpulse_size))
 
         nothing, scale = (np.zeros(0, np.int32), np.zeros(0), np.zeros(0)), np.ones(n_pixels, np.float32)
         empty = [self.read(*nothing, 0.0, scale, rng)[0] for _ in range(PEDESTAL_IMAGES)]
-        self.mean = float(np.mean(empty)) if kind.extractor == "local_peak" else 0.0
-        self.width = float(np.std(empty))
+        pedestal = measure_pedestal(telescope, np.array(empty), 0.0, are_empty=True)
+        self.mean = float(np.mean(pedestal.offset)) if own_peak else 0.0
+        self.width = float(np.sqrt(np.mean(pedestal.sigma_p**2)))
+
+    def _add_afterpulses(self, noise_scale: np.ndarray, rng: np.random.Generator) -> None:
+        """Large ones are rare, and yet survive a cleaning. The pool would hold a few, and repeat those all night."""
+        first, last = self._lead - self._table.shape[1], self._traces.n_samples + self._lead
+        count = rng.poisson(self._afterpulses_per_sample * (last - first) * len(noise_scale))
+        pixel = rng.integers(len(noise_scale), size=count, dtype=np.int32)
+        height = rng.gamma(1 / self._spread, self._spread, count) + rng.exponential(self._traces.afterpulses[1], count)
+        time = rng.uniform(first, last, count)
+        add_pulses(self._samples, pixel, time, height * noise_scale[pixel], self._table, self._lead)
 
     def read(
         self,
@@ -132,6 +146,7 @@ class SampledReadout:
         traces = self._traces
         starts = rng.integers(len(self._pool) - traces.n_samples, size=len(noise_scale))
         _fill_noise(self._samples, self._pool, starts, noise_scale)
+        self._add_afterpulses(noise_scale, rng)
         opening = fired_at - traces.trigger_time - traces.trigger_jitter * (rng.random() - 0.5)
         in_samples = (time.astype(float) - opening) / traces.sample
         add_pulses(self._samples, pixel, in_samples, height, self._table, self._lead)

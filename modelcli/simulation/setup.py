@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from modelcli.instrument.array import Array, Site, Telescope
 from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.instrument.events import Pedestal, RunHeader
+from modelcli.instrument.hardware import MAX_CLOCK_SCATTER, MAX_GAIN_SCATTER
 from modelcli.instrument.matching import find_type, match_types, most_alike
 from modelcli.instrument.pixel_table import read_pixels
 from modelcli.simulation.camera import readout_for
@@ -34,8 +35,9 @@ def setup_like(instrument: Instrument, run: RunHeader, sample: RunSample, own_tr
     kinds, notes = list(instrument.types), list(instrument.assumed)
     for index in np.unique(types).tolist():
         kind, said = _completed(kinds[index])
+        members = np.flatnonzero(types == index)
+        kind = _as_uneven(kind, sample.unevenness[members])
         if own_trigger or kind.simulation.trigger is None:
-            members = np.flatnonzero(types == index)
             kind, said = _with_estimated_trigger(kind, run, members, sample, said)
         kinds[index] = kind
         notes += said
@@ -51,6 +53,17 @@ def setup_like(instrument: Instrument, run: RunHeader, sample: RunSample, own_tr
         leaning=sample.leaning,
         notes=tuple(notes),
     )
+
+
+def _as_uneven(kind: TelescopeType, measured: np.ndarray) -> TelescopeType:
+    """The type, with the scatter of gains and clocks that its cameras' flat fields show, where they have any."""
+    limits = {"gain_scatter": MAX_GAIN_SCATTER, "clock_scatter": MAX_CLOCK_SCATTER}
+    found: dict[str, Any] = {
+        name: min(round(float(np.nanmedian(values)), 3), limit)
+        for (name, limit), values in zip(limits.items(), measured.T, strict=True)
+        if np.isfinite(values).any()
+    }
+    return replace(kind, simulation=replace(kind.simulation, **found))
 
 
 def described_setup(instrument: Instrument) -> Setup:

@@ -1,6 +1,7 @@
 """Which showers are thrown at the array, and the events that come of them."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,29 +17,63 @@ SHOWERS_PER_RUN = 10**9  # at most, so that `true_shower` differs between runs
 
 
 @dataclass(frozen=True)
+class Segment:
+    """The spectrum `norm` × E^`index` between two energies in TeV."""
+
+    low: float
+    high: float
+    index: float
+    norm: float
+
+    def integral(self, extra_power: float = 0.0) -> float:
+        power = self.index + extra_power + 1
+        if abs(power) < 1e-6:
+            return self.norm * float(np.log(self.high / self.low))
+        return self.norm * (self.high**power - self.low**power) / power
+
+    def energy_at(self, quantile: np.ndarray) -> np.ndarray:
+        power = self.index + 1
+        if abs(power) < 1e-6:
+            return self.low * (self.high / self.low) ** quantile
+        return (self.low**power + quantile * (self.high**power - self.low**power)) ** (1 / power)
+
+
+@dataclass(frozen=True)
 class Beam:
-    """Gamma rays of one power law, over one disc of cores, from a point or evenly from a cone about it."""
+    """Gamma rays of a power law, over one disc of cores, from a point or evenly from a cone about it."""
 
     energy_min: float  # TeV
     energy_max: float
-    spectral_index: float  # negative for a falling spectrum
+    spectral_index: float  # negative for a falling spectrum; with `breaks`, that below the first
     core_radius: float  # m, across the axis, about the origin
     viewcone: float = 0.0  # deg
     reuse: int = 1  # throws of each shower
+    breaks: tuple[tuple[float, float], ...] = ()  # ascending energies (TeV), each with the index from there on
+
+    def segments(self) -> list[Segment]:
+        """The unbroken power laws within the range. They join without a step, and the first is E^index."""
+        inside = [energy for energy, _ in self.breaks if self.energy_min < energy < self.energy_max]
+        segments: list[Segment] = []
+        for low, high in pairwise([self.energy_min, *inside, self.energy_max]):
+            index = next((index for energy, index in reversed(self.breaks) if energy <= low), self.spectral_index)
+            norm = segments[-1].norm * low ** (segments[-1].index - index) if segments else 1.0
+            segments.append(Segment(low, high, index, norm))
+        return segments
 
     def integral(self, extra_power: float = 0.0) -> float:
-        """∫ E^(index + extra_power) dE over the range, with E in TeV."""
-        power = self.spectral_index + extra_power + 1
-        if abs(power) < 1e-6:
-            return float(np.log(self.energy_max / self.energy_min))
-        return float((self.energy_max**power - self.energy_min**power) / power)
+        """The integral of the spectrum times E^extra_power over the range, with E in TeV."""
+        return sum(segment.integral(extra_power) for segment in self.segments())
 
     def energy_at(self, quantile: np.ndarray) -> np.ndarray:
         """The energies (TeV) below which these shares of the showers lie."""
-        power = self.spectral_index + 1
-        if abs(power) < 1e-6:
-            return self.energy_min * (self.energy_max / self.energy_min) ** quantile
-        return (self.energy_min**power + quantile * power * self.integral()) ** (1 / power)
+        energy = np.empty(len(quantile))
+        below = 0.0
+        for segment in self.segments():
+            share = segment.integral() / self.integral()
+            reached = quantile >= below
+            energy[reached] = segment.energy_at(np.minimum((quantile[reached] - below) / share, 1))
+            below += share
+        return energy
 
     def directions(self, alt: np.ndarray, az: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """An altitude and an azimuth (deg) in the cone about each of these."""
@@ -53,11 +88,17 @@ class Primaries(NamedTuple):
 
     number: np.ndarray  # within the run, from 0
     energy: np.ndarray  # TeV
+    first_depth: np.ndarray  # slant, in radiation lengths
     time: np.ndarray  # Unix seconds
     alt: np.ndarray
     az: np.ndarray
     pointing_alt: np.ndarray
     pointing_az: np.ndarray
+
+
+def first_depth_at(quantile: np.ndarray) -> np.ndarray:
+    """The depths (radiation lengths) above which these shares of gamma rays have made their pair."""
+    return -PAIR_LENGTH * np.log1p(-quantile)
 
 
 def throw(
@@ -69,8 +110,10 @@ def throw(
     leaning = np.zeros((len(setup.types), 2)) if setup.leaning is None else setup.leaning
     tel_az, tel_alt = from_plane(primaries.pointing_az[:, None], primaries.pointing_alt[:, None], *leaning.T)
     camera_axes = pointing_axes(tel_alt.ravel(), tel_az.ravel()).reshape(count, len(leaning), 3, 3)
-    depth = rng.exponential(PAIR_LENGTH, count)
-    radius = beam.core_radius * np.sqrt(rng.random((count, beam.reuse, 1)))
+    depth = primaries.first_depth
+    # Each throw of a shower falls into another ring of equal area, so the number that trigger scatters less.
+    ring = rng.permuted(np.tile(np.arange(beam.reuse), (count, 1)), axis=1)[..., None]
+    radius = beam.core_radius * np.sqrt((ring + rng.random(ring.shape)) / beam.reuse)
     angle = rng.uniform(0, 2 * np.pi, (count, beam.reuse, 1))
     points = radius * (np.cos(angle) * axes[:, None, 0] + np.sin(angle) * axes[:, None, 1])
     cores = points - axes[:, None, 2] * (points[..., 2:] / axes[:, None, 2, 2:])

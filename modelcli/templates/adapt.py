@@ -24,13 +24,21 @@ def along_last(kind: TelescopeType) -> float:
 
 
 def adapted(settings: TemplateSettings, instrument: Instrument) -> TemplateSettings:
-    """The settings, with energies and impacts that were left at their defaults made to suit the instrument."""
+    """The settings, with the axes that were left at their defaults made to suit the instrument."""
     default, reference = TemplateSettings(), load_instrument()
+    if settings.zenith == default.zenith and instrument.max_zenith is not None:
+        settings = dataclasses.replace(settings, zenith=_zeniths(default.zenith, instrument.max_zenith))
     if settings.energy == default.energy:
         settings = dataclasses.replace(settings, energy=_energies(default.energy, instrument, reference))
     if settings.impact == default.impact:
         settings = dataclasses.replace(settings, impact=_impacts(np.array(default.impact), instrument, reference))
     return settings
+
+
+def _zeniths(default: Span, last: float) -> Span:
+    """With about the same step in ln cos."""
+    stretch = math.log(math.cos(math.radians(last))) / math.log(math.cos(math.radians(default.max)))
+    return Span(default.min, last, 1 + max(round((default.count - 1) * stretch), 1))
 
 
 def _collecting(instrument: Instrument) -> float:

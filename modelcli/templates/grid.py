@@ -22,7 +22,13 @@ ALONG_FIRST = -0.66  # mapped: -2.3° from the anchor
 VERSION_1_ALONG_LAST = 0.82  # mapped: 5.5°, where the templates of every type ended in version 1 of the bank
 ACROSS_LAST = 0.86  # mapped: 2.5°
 ANCHOR_SLOPE = 0.0032  # deg for each metre of impact × cos(zenith)
+ZENITH_MARGIN = 0.5  # deg past the grid's ends, within which a pointing still counts as inside
 LOG_STEP = 1e-3  # templates are stored as int16 multiples of this
+
+
+def zenith_range(first: float, last: float) -> tuple[float, float]:
+    """The pointings (deg) that a grid with these ends serves."""
+    return max(first - ZENITH_MARGIN, 0.0), last + ZENITH_MARGIN
 
 
 def image_nodes(along_last: float) -> tuple[np.ndarray, np.ndarray]:

@@ -21,12 +21,15 @@ from modelcli.reco.goodness import mean_goodness
 from modelcli.reco.model import Model, Tables, as_tables
 from modelcli.reco.posterior import GROUPS, group_error
 from modelcli.reco.sharpness import sharpness_conditions
+from modelcli.training.alike_runs import check_alike, most_telescopes
 from modelcli.training.calibrate_likelihood import no_progress
 from modelcli.training.dark_pixels import pedestal_table
 from modelcli.training.fitted import MIN_EVENTS, Fitted, central, count_used, fit_all, gather
 from modelcli.training.learn_scalings import learn_ranks, learn_scaling
+from modelcli.training.masked_targets import Position
 from modelcli.training.regression import fit_quantile
-from modelcli.training.samples import is_held_out, read_samples
+from modelcli.training.samples import holds, is_held_out, read_samples
+from modelcli.training.self_check import self_check
 
 log = logging.getLogger(__name__)
 
@@ -82,11 +85,13 @@ def calibrate_goodness(
     shipped: Tables,
     progress: Callable[[str], None] = no_progress,
     background: Sequence[Run] = (),
+    targets: Sequence[Position] = (),
 ) -> Tables:
     """The pedestal correction; from simulated runs also the scaling, errors and classifier, or else `shipped`'s.
 
     A built-in instrument keeps what `shipped` knows of pointings that the runs lack.
-    All events of the `background` runs count as hadrons, unless their truth says otherwise.
+    All events of the `background` runs count as hadrons, unless their truth says otherwise. Those are left
+    out that may count toward a flux of the run's own target, or of one of `targets`.
     """
     progress("simulating pedestals")
     pedestals = pedestal_table(model.instrument.types, model.learned, poisson_tables_of(model))
@@ -95,9 +100,13 @@ def calibrate_goodness(
     if not sims:
         return tables
 
+    gamma_runs = [run for run in sims if holds(run, hadrons=False)]
+    hadron_runs = [run for run in (*sims, *background) if holds(run, hadrons=True)]
+    check_alike(model.instrument, gamma_runs, hadron_runs)
     progress("fitting gamma rays")
     model = dataclasses.replace(model, goodness=tables)
-    gammas = fit_all(model, read_samples(sims, MAX_EVENTS))
+    gammas = fit_all(model, read_samples(gamma_runs, MAX_EVENTS))
+    tables |= self_check(gammas)
     if count_used(gammas, with_copies=False) < MIN_EVENTS:
         log.warning(
             "only %d simulated gamma rays pass the shape cuts, and scaling the goodness takes %d; "
@@ -105,13 +114,14 @@ def calibrate_goodness(
         )  # fmt: skip
         return tables
     before = shipped if known else {}
+    tables["most_telescopes"] = most_telescopes(model.instrument, gamma_runs)
     tables |= _scaling(gammas, "shower", SHOWER_QUANTILE, before) | _scaling(gammas, "background", 0.5, before)
     if model.learned:  # the paper's errors stay as the fit gives them
         tables["learned_errors"] = np.array([_error_coefficients(gammas, group, tables) for group in ERROR_GROUPS])
     tables |= _sharpness(gammas, tables, before)
 
     progress("fitting hadrons")
-    hadrons = central(fit_all(model, read_samples([*sims, *background], MAX_EVENTS, hadrons=True)))
+    hadrons = central(fit_all(model, read_samples(hadron_runs, MAX_EVENTS, hadrons=True), targets))
     gammas = central(gammas)
     if min(count_used(gammas, with_copies=False), count_used(hadrons, with_copies=False)) >= MIN_EVENTS:
         from modelcli.training.learn_classifier import learn_classifier
@@ -122,7 +132,11 @@ def calibrate_goodness(
         ranks = learn_ranks("learned_score", gammas, conditions, scores[: len(conditions)], USUAL_CUT, before)
         tables = _without_classifier(tables) | classifier | ranks
     else:
-        outcome = f"gammaness comes from the one that ships for {lender}" if known else "gammaness will be NaN"
+        outcome = (
+            f"gammaness comes from the one that ships for {lender}"
+            if known
+            else "the cut on ShowerGoodness will stand in"
+        )
         log.warning(
             "training the classifier takes %d gamma rays and as many hadrons past the shape cuts, from simulations or "
             "--background; %s", MIN_EVENTS, outcome,

@@ -12,12 +12,24 @@ from modelcli.instrument.matching import match_types
 from modelcli.instrument.scales import scales_of
 from modelcli.likelihood.poisson import poisson_tables
 from modelcli.likelihood.ranges import Ranges
-from modelcli.reco.fit.workspace import CORE_X, CORE_Y, LOG_ENERGY, SOURCE_X, SOURCE_Y
-from modelcli.reco.fitted_showers import finish
+from modelcli.notes import counted
+from modelcli.reco.fit.workspace import LOG_ENERGY
 from modelcli.reco.learned import learned_of
 from modelcli.reco.model import Model, Tables, as_tables, from_tables
 from modelcli.reco.set_network import Ensemble
-from modelcli.training.samples import Sample, fit_samples, is_own, read_samples, well_imaged
+from modelcli.training.alike_runs import warn_of_lacking_types
+from modelcli.training.fitted import fit_once
+from modelcli.training.samples import Sample, count_wanted, fit_samples, is_own, read_samples, without_held_out
+from modelcli.training.self_check import self_check
+from modelcli.training.throughput import (
+    GEOMETRY,
+    MAX_EVENTS,
+    Scale,
+    ScaleError,
+    fit_throughput,
+    throughput_at_truth,
+    with_throughput,
+)
 from modelcli.training.variations import with_variations
 
 log = logging.getLogger(__name__)
@@ -25,52 +37,13 @@ log = logging.getLogger(__name__)
 MIN_TO_LEARN = 3000  # gamma rays; fewer fix only the throughput
 MAX_HELD, MAX_STREAMED = 20_000, 400_000  # events that stay in memory, and events for the last network
 PIXEL_ROUNDS = 2
-THROUGHPUT_EVENTS, THROUGHPUT_ROUNDS, THROUGHPUT_TOLERANCE = 6000, 6, 0.004
+MIN_SHOWERS, MAX_SCALE_ERROR = 15, 0.1  # with fewer independent showers or a larger error, a scale is refused
+SHIPPED_ERROR = 0.03  # by which a shipped scale may miss that of another simulation of its instrument
+DISAGREES = 3.0  # standard errors
 
 
 def _with(model: Model, tables: Tables) -> Model:
     return dataclasses.replace(model, likelihood=model.likelihood | tables)
-
-
-def _count(samples: Sequence[Sample]) -> int:
-    return sum(int(sample.wanted.sum()) for sample in samples)
-
-
-def _throughput_error(model: Model, samples: Sequence[Sample]) -> np.ndarray | None:
-    """ln of the factor that each type's throughput lacks; None if no gamma ray could be fitted.
-
-    Only the more energetic half counts: near the threshold, only showers that came out bright trigger.
-    """
-    energies, misses, images = [], [], []
-    for sample, fits in fit_samples(model, samples):
-        showers = finish(model, fits)
-        events, sums = showers.images.events, showers.images.sums
-        used = sample.wanted[events] & well_imaged(showers.images)
-        energies.append(sample.truth[events[used], LOG_ENERGY])
-        misses.append(showers.parameters[used, LOG_ENERGY] - energies[-1])
-        kinds = showers.images.records["kind"]
-        bright = np.repeat(used, showers.images.count) & (sums["model_amplitude"] > 100) & (sums["amplitude"] > 0)
-        images.append([kinds[bright], np.log(sums["amplitude"][bright] / sums["model_amplitude"][bright])])
-    energy, miss, (kind, ratio) = np.concatenate(energies), np.concatenate(misses), np.concatenate(images, axis=1)
-    if not len(energy):
-        return None
-    # The energy gives the overall scale, and the images' brightness the balance between the types.
-    balance = [
-        np.median(ratio[kind == k]) - np.median(ratio) if (kind == k).any() else 0.0 for k in range(len(model.banks))
-    ]
-    return np.median(miss[energy >= np.median(energy) - 1e-6]) + np.array(balance)
-
-
-def _fit_throughput(model: Model, samples: Sequence[Sample]) -> Model | None:
-    samples = samples[:: _count(samples) // THROUGHPUT_EVENTS + 1]
-    for _ in range(THROUGHPUT_ROUNDS):
-        error = _throughput_error(model, samples)
-        if error is None:
-            return None
-        model = _with(model, {"throughput": model.likelihood["throughput"] * np.exp(error)})
-        if np.abs(error).max() < THROUGHPUT_TOLERANCE:
-            break
-    return model
 
 
 def _usual_noise(model: Model, samples: Sequence[Sample]) -> np.ndarray:
@@ -85,8 +58,7 @@ def _usual_noise(model: Model, samples: Sequence[Sample]) -> np.ndarray:
 
 def _coverage(model: Model, samples: Sequence[Sample]) -> Tables:
     """What the networks' inputs are measured against."""
-    geometry = (SOURCE_X, SOURCE_Y, CORE_X, CORE_Y)
-    fitted = np.concatenate([fits.images for _, fits in fit_samples(model, samples[::4], geometry)])
+    fitted = np.concatenate([fits.images for _, fits in fit_samples(model, samples[::4], GEOMETRY)])
     log_energy = np.concatenate([sample.truth[sample.wanted, LOG_ENERGY] for sample in samples])
     n_images = np.concatenate([np.diff(sample.batch.first_image) for sample in samples])
     low, high = np.quantile(log_energy, [0.005, 0.998])
@@ -107,11 +79,11 @@ def _learn_likelihood(model: Model, samples: Sequence[Sample], progress: Callabl
     for done in range(PIXEL_ROUNDS):
         progress(f"learning how pixels fluctuate, round {done + 1} of {PIXEL_ROUNDS}")
         model = _with(model, learn_pixels(model, samples))
-    model = _fit_throughput(model, samples) or model
+    model = throughput_at_truth(model, samples).model
     progress("learning how whole images fluctuate")
     maxima = collect_maxima(model, with_variations(model.instrument, samples))
     model = _with(model, as_tables("learned_refinement", learn_refinement(maxima, learned_of(model))))
-    return _fit_throughput(model, samples) or model
+    return fit_throughput(model, samples).model
 
 
 def _learn_posterior(model: Model, sims: Sequence[Run], progress: Callable[[str], None]) -> Model:
@@ -132,6 +104,25 @@ def _field_excess(model: Model, samples: Iterable[Sample], before: np.ndarray | 
     return {"learned_field_excess": np.array([min(ends), max(ends)])}
 
 
+def _first_scale(model: Model, samples: Sequence[Sample], is_known: bool) -> Scale:
+    """A known instrument's runs are weighed against the `model`'s scale, unless they rule that out."""
+    scale = fit_throughput(model, samples)
+    if scale.n_showers < MIN_SHOWERS or scale.error > MAX_SCALE_ERROR:
+        raise ScaleError(
+            f"the energy scale would rest on {counted(scale.n_showers, 'independent shower')}, which is too little; "
+            f"give some thousand simulated events{', or none to use the scale that ships' if is_known else ''}"
+        )
+    if scale.is_astray:
+        log.warning("the whole fit misses the energies by far, so the throughput is that at the true geometry")
+    change = np.log(scale.model.likelihood["throughput"] / model.likelihood["throughput"])
+    if not is_known or np.abs(change).max() > DISAGREES * np.hypot(scale.error, SHIPPED_ERROR):
+        return scale
+    weight = SHIPPED_ERROR**2 / (SHIPPED_ERROR**2 + scale.error**2)
+    log.info("the runs count for %.0f%% of the energy scale, and the one that ships for the rest", 100 * weight)
+    weighed = with_throughput(model, model.likelihood["throughput"] * np.exp(weight * change))
+    return scale._replace(model=weighed, error=scale.error * weight**0.5)
+
+
 def no_progress(_: str) -> None:
     pass
 
@@ -144,10 +135,9 @@ def calibrate_likelihood(
     A built-in instrument goes on from `shipped`. Another one borrows that only if the runs are too few to learn from.
     Where there is a full simulation, it alone sets the energy scale, and `simulate`'s runs supplement the last network.
     """
-    samples = list(read_samples([run for run in sims if not is_own(run)], MAX_HELD)) or list(
-        read_samples(sims, MAX_HELD)
-    )
-    can_learn = model.learned and _count(samples) >= MIN_TO_LEARN
+    full = [run for run in sims if not is_own(run)]
+    samples = list(read_samples(full, MAX_HELD)) or list(read_samples(sims, MAX_HELD))
+    can_learn = model.learned and count_wanted(samples) >= MIN_TO_LEARN
     known = model.instrument.is_built_in and "learned_throughput" in shipped
     tables = {} if can_learn and not known else dict(shipped)
     tables["throughput"] = shipped["learned_throughput"] if known else np.ones(len(model.banks))
@@ -158,20 +148,27 @@ def calibrate_likelihood(
     if not sims:
         return tables | {"calibrated": np.array(int(known))}
 
-    progress("fitting the throughput")
-    fitted = _fit_throughput(model, samples) if samples else None
-    if fitted is None:
-        raise InputError(
-            f"{', '.join(str(run.path) for run in sims[:3])}: no gamma ray with bright images could be fitted, "
-            "so the energy scale cannot be set; add simulated gamma rays within the grid of templates, or give no runs"
-        )
+    warn_of_lacking_types(model.instrument, sims)
+    lessons = without_held_out(samples)
+    try:
+        progress("fitting the throughput")
+        scale = _first_scale(model, lessons, known)
+        fitted = _learn_likelihood(scale.model, lessons, progress) if can_learn and not known else scale.model
+    except ScaleError as error:
+        raise InputError(f"{', '.join(str(run.path) for run in sims[:3])}: {error}") from None
     if can_learn:
-        fitted = _learn_posterior(fitted if known else _learn_likelihood(fitted, samples, progress), sims, progress)
+        fitted = _learn_posterior(fitted, sims, progress)
     elif model.learned:
-        log.info("%d gamma rays fix the throughput; learning more takes %d", _count(samples), MIN_TO_LEARN)
+        log.info("%d gamma rays fix the throughput; learning more takes %d", count_wanted(samples), MIN_TO_LEARN)
     elif "learned_ranges_pool_edge" not in tables:
         fitted = _with(fitted, _coverage(fitted, samples))
-    seen = read_samples(sims, THROUGHPUT_EVENTS) if can_learn else samples
+    seen = read_samples(sims, MAX_EVENTS) if can_learn else samples
     fitted = _with(fitted, _field_excess(fitted, seen, tables.get("learned_field_excess")))
-    log.info("throughput: %s", ", ".join(f"{value:.3f}" for value in fitted.likelihood["throughput"]))
-    return fitted.likelihood | {"learned_throughput": fitted.likelihood["throughput"], "calibrated": np.array(1)}
+    throughput = fitted.likelihood["throughput"]
+    log.info(
+        "throughput: %s, with an error of %.1f%% from %d independent showers",
+        *(", ".join(f"{value:.3f}" for value in throughput), 100 * scale.error, scale.n_showers),
+    )
+    check = self_check(fit_once(fitted, samples))
+    found = {"learned_throughput": throughput, "throughput_error": np.array(scale.error), "calibrated": np.array(1)}
+    return fitted.likelihood | check | found

@@ -7,6 +7,7 @@ import numpy as np
 
 from modelcli.reco.fitted_showers import Showers, finish
 from modelcli.reco.model import Model
+from modelcli.training.masked_targets import Position, may_count
 from modelcli.training.samples import LOOSE_AMPLITUDE, MAX_NOMINAL_SHARE, Sample, fit_samples, well_imaged
 from modelcli.training.variations import with_variations
 
@@ -23,14 +24,20 @@ class Fitted(NamedTuple):
     is_copy: bool
 
 
-def fit_all(model: Model, samples: Iterable[Sample]) -> list[Fitted]:
+def fit_all(model: Model, samples: Iterable[Sample], targets: Sequence[Position] = ()) -> list[Fitted]:
     """Every event twice: as it is, and under other conditions."""
+    return fit_once(model, with_variations(model.instrument, samples), targets)
+
+
+def fit_once(model: Model, samples: Iterable[Sample], targets: Sequence[Position] = ()) -> list[Fitted]:
+    """Of an observation, no event is used that may count toward a flux of its own target or of one of `targets`."""
     parts = []
-    for sample, fits in fit_samples(model, with_variations(model.instrument, samples)):
+    for sample, fits in fit_samples(model, samples):
         showers = finish(model, fits, sample.is_supplement)._replace(options=None)
         events = showers.images.events
         used = sample.wanted[events] & well_imaged(showers.images, LOOSE_AMPLITUDE)
         used &= np.isfinite(showers.parameters.sum(axis=1)) & (np.einsum("ijj->ij", showers.covariance) > 0).all(axis=1)
+        used &= ~may_count(sample.header, sample.batch, events, showers.parameters, targets)
         if used.any():
             parts.append(Fitted(showers, used, sample.truth[events], sample.shower[events], sample.is_copy))
     return parts

@@ -57,6 +57,14 @@ def is_held_out(shower: np.ndarray) -> np.ndarray:
     return shower // 64 % HELD_OUT == 0
 
 
+def count_wanted(samples: Sequence[Sample]) -> int:
+    return sum(int(sample.wanted.sum()) for sample in samples)
+
+
+def without_held_out(samples: Iterable[Sample]) -> list[Sample]:
+    return [sample._replace(wanted=sample.wanted & ~is_held_out(sample.shower)) for sample in samples]
+
+
 def _sample(run: Run, batch: EventBatch, hadrons: bool) -> Sample:
     """Events without truth count as hadrons, as nearly all of an observation's are. Electrons are neither kind."""
     unknown = np.full(len(batch), np.nan)
@@ -71,7 +79,8 @@ def _sample(run: Run, batch: EventBatch, hadrons: bool) -> Sample:
     return Sample(run.header, batch, truth, wanted, shower_keys(batch))
 
 
-def _holds(run: Run, hadrons: bool) -> bool:
+def holds(run: Run, hadrons: bool) -> bool:
+    """Whether it has hadrons, or else gamma rays."""
     starts = np.unique(np.linspace(0, max((run.n_events or 0) - PROBE, 0), N_PROBES).astype(int)).tolist()
     return any(_sample(run, b, hadrons).wanted.any() for at in starts for b in run.batches(PROBE, at, at + PROBE))
 
@@ -98,7 +107,7 @@ def _spread_batches(run: Run, count: int) -> Iterator[EventBatch]:
 
 def read_samples(runs: Sequence[Run], limit: int, hadrons: bool = False) -> Iterator[Sample]:
     """Up to `limit` events, shared evenly among the runs that hold gamma rays, or hadrons."""
-    runs = [run for run in runs if _holds(run, hadrons)]
+    runs = [run for run in runs if holds(run, hadrons)]
     has_full_simulation = not all(map(is_own, runs))
     for run, share in zip(runs, _shares([run.n_events or np.inf for run in runs], limit).tolist(), strict=True):
         for batch in _spread_batches(run, share):

@@ -14,7 +14,7 @@ SMALL_RUN_EVENTS = 20
 def long_run(bench: Bench) -> None:
     """One run of 360,000 events against one of 36,000, through every stage; --jobs 2."""
     irf, count = _responses(bench), bench.scaled(36_000)
-    _compare(bench, *(_chain(bench, [bench.run_of(n_events)], irf) for n_events in (count, 10 * count)))
+    compare(bench, *(_chain(bench, [bench.run_of(n_events)], irf) for n_events in (count, 10 * count)))
 
 
 def many_runs(bench: Bench) -> None:
@@ -24,7 +24,7 @@ def many_runs(bench: Bench) -> None:
     wanted = [(inputs.EXAMPLE, folder / f"{i}.root", SMALL_RUN_EVENTS, i) for i in range(1, 10 * count + 1)]
     with multiprocessing.get_context("spawn").Pool(2) as pool:
         runs = pool.starmap(inputs.repeated_run, wanted)
-    _compare(bench, _chain(bench, runs[:count], irf), _chain(bench, runs, irf))
+    compare(bench, _chain(bench, runs[:count], irf), _chain(bench, runs, irf))
     for stage, cost in _chain(bench, runs, irf, again=True).items():
         bench.show(f"{stage}: second pass over {len(runs):,} runs", cost.seconds, "s", most=10)
 
@@ -51,11 +51,12 @@ def _chain(bench: Bench, runs: list[Path], irf: Path, again: bool = False) -> di
     return {stage: together(command) for stage, command in commands.items() if not (again and stage == "excess")}
 
 
-def _compare(bench: Bench, small: dict[str, Cost], large: dict[str, Cost]) -> None:
+def compare(bench: Bench, small: dict[str, Cost], large: dict[str, Cost]) -> None:
     for stage, before in small.items():
         after = large[stage]
         time = f"{stage}: time, {before.seconds:.1f} s to {after.seconds:.1f} s"
         bench.show(time, after.seconds / before.seconds, "×", most=MOST_TIME_GROWTH)
         memory = f"{stage}: memory, {before.megabytes:.0f} MB to {after.megabytes:.0f} MB"
         bench.show(memory, after.megabytes / before.megabytes, "×", most=MOST_MEMORY_GROWTH)
-    bench.show("reconstruct: peak memory of one process", large["reconstruct"].megabytes, "MB", most=1500)
+    if "reconstruct" in large:
+        bench.show("reconstruct: peak memory of one process", large["reconstruct"].megabytes, "MB", most=1500)

@@ -19,7 +19,7 @@ COPIES = 5
 TRIGGER_RATE = 8000.0  # Hz, of LST-1
 
 
-def _bench_for(bench: Bench, config: str) -> Bench:
+def bench_for(bench: Bench, config: str) -> Bench:
     """`--work` is H.E.S.S. I's, so these configs have folders in the scratch folder."""
     return dataclasses.replace(bench, config=config, given_work=None, scratch=bench.scratch / Path(config).stem)
 
@@ -94,7 +94,7 @@ def _ratio(bench: Bench, showers: int, stereo: bool, least: float) -> None:
 
 def stereo(bench: Bench) -> None:
     """ctao-north.yaml against all of ctapipe-process, with Hillas parameters and Hillas reconstruction."""
-    bench = _bench_for(bench, "ctao-north.yaml")
+    bench = bench_for(bench, "ctao-north.yaml")
     _ratio(bench, 250, stereo=True, least=40)
     for showers in (250, 1000):
         run = _observed(bench, "gamma_test", bench.scaled(showers))
@@ -112,7 +112,7 @@ def _selected(bench: Bench, run: Path, config: str) -> np.ndarray:
 
 def mono(bench: Bench) -> None:
     """lst1.yaml against all of ctapipe-process with Hillas parameters alone, and on a night's protons."""
-    bench = _bench_for(bench, "lst1.yaml")
+    bench = bench_for(bench, "lst1.yaml")
     _ratio(bench, 400, stereo=False, least=8)
     early = bench.scratch / "early.yaml"
     early.write_text("extends: lst1.yaml\nfit: {early_end: true}\n")

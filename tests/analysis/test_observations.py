@@ -76,3 +76,45 @@ def test_gammapy_gets_one_observation_with_every_good_time(whole, tmp_path):
     assert (run.gti.time_start.unix - START) / DURATION == pytest.approx([0, 0.3, 0.9], abs=1e-5)
     assert run.observation_live_time_duration.to_value("s") == pytest.approx(50)
     assert len(run.events.table) == sum(SelectedRuns([path]).runs[0].cut_flow[-2][1] for path in (first, second))
+
+
+def turned(degrees, rows=slice(None)):
+    def edit(events):
+        events["pointing_dec"][rows] += degrees
+
+    return edit
+
+
+@pytest.mark.parametrize("bad", [0, 2])
+@pytest.mark.parametrize(
+    ("edit", "cause"), [(turned(0.15), "0.15 deg off"), (turned(3), "3.00 deg"), (turned(np.nan), "no pointing")]
+)
+def test_one_bad_sub_run_costs_only_itself(whole, tmp_path, bad, edit, cause):
+    spans = [(i / 4, (i + 1) / 4) for i in range(4)]
+    paths = [
+        part(whole, tmp_path / f"{i}.reco.root", span, edit=edit if i == bad else None) for i, span in enumerate(spans)
+    ]
+    counts, log = total(*paths)
+    assert counts == pytest.approx(total(*paths[:bad], *paths[bad + 1 :])[0])
+    assert (counts["live_time"], log.count("\n")) == (pytest.approx(75), 1)
+    assert f"{paths[bad]}: " in log and cause in log
+    assert modelana("irf", simulation(tmp_path, 9, n_thrown=5000), "--out", tmp_path).exit_code == 0
+    assert modelana("export", *paths, "--irf", tmp_path, "--out", tmp_path).exit_code == 0
+    assert DataStore.from_dir(tmp_path).obs_table["LIVETIME"].tolist() == [pytest.approx(75)]
+
+
+def test_a_swing_within_a_file_loses_its_time_and_its_events(whole, tmp_path):
+    swinging = part(whole, tmp_path / "a.reco.root", (0, 1), edit=turned(0.3, slice(1020, 1350)))
+    with open_results(whole.with_name("5.reco.root")) as reco:
+        first, last = (reco.read(["time"])["time"][[1019, 1350]] - START) / DURATION
+    counts, log = total(swinging)
+    assert counts == pytest.approx(total(part(whole, tmp_path / "b.reco.root", (0, first + 1e-8), (last - 1e-8, 1)))[0])
+    assert "taken out of the good time" in log
+
+
+def test_two_wobbles_that_share_an_id_stay_two_observations(whole, tmp_path):
+    paths = [
+        part(whole, tmp_path / "a.reco.root", (0, 0.5)),
+        part(whole, tmp_path / "b.reco.root", (0.5, 1), edit=turned(0.8)),
+    ]
+    assert [run.live_time for run in SelectedRuns(paths).runs] == [50, 50]

@@ -5,6 +5,7 @@ import pytest
 
 from modelcli.analysis.quality import judge_runs
 from modelcli.analysis.selected_run import load_selected
+from modelcli.presentation.night import describe_night
 from tests import synthetic
 
 
@@ -48,3 +49,12 @@ def test_a_low_rate_is_not_odd_far_from_the_zenith(run):
 
 def test_a_run_alone_is_held_to_fixed_limits(run):
     assert set(judge_runs([replace(run, broken=0.2)])[0].oddities) == {"broken"}
+
+
+def test_a_bright_sky_shows_in_the_pedestals_where_no_run_states_it(run):
+    plain = replace(run, night_sky=np.nan)
+    bright = replace(plain, telescopes=tuple(replace(each, sigma_p=2.0) for each in run.telescopes))
+    assert [set(row.oddities) for row in judge_runs([plain, bright, plain])] == [set(), {"night_sky"}, set()]
+    assert set(judge_runs([replace(plain, noise_ratio=2.0)])[0].oddities) == {"night_sky"}
+    assert "night sky" in describe_night([plain] * 3, [])[0].detail
+    assert "night sky" not in describe_night([replace(plain, telescopes=())] * 3, [])[0].detail

@@ -1,11 +1,16 @@
+import copy
+import tracemalloc
+
 import astropy.units as u
 import numpy as np
 import pytest
 import uproot
 from astropy.coordinates import SkyCoord
-from astropy.table import QTable
+from astropy.table import QTable, join, vstack
 
 import modelana
+from modelcli.io.root.packing import FITTED
+from modelcli.io.root.results import open_results, take, write_results
 from tests.harness import REPOSITORY
 from tests.synthetic import observation
 
@@ -64,3 +69,38 @@ def test_many_files_of_both_kinds(tmp_path, caplog):
         modelana.read_table(tmp_path / "2.*.root", ["theta2"])
     with pytest.raises(modelana.InputError, match=r"none\*\.root"):
         modelana.read_table(tmp_path / "none*.root")
+
+
+def test_a_column_of_images_does_what_an_ordinary_column_does():
+    table = modelana.read_table(OLD / "example.reco.root", ["event_id", "tel_id", "tel_impact"])
+    cells = {row["event_id"]: row["tel_impact"].value for row in table}
+    changed = vstack([table[table["event_id"] % 2 == 0], copy.deepcopy(table[::-2])])
+    table.sort("event_id", reverse=True)
+    table.remove_row(3)
+    table.add_row(table[0])
+    for each in (table, changed, table.group_by(table["event_id"] % 3), join(table, table["event_id",])):
+        for row in each:
+            np.testing.assert_array_equal(row["tel_impact"].to_value("m"), cells[row["event_id"]])
+    assert len(np.concatenate(changed["tel_id"])) == sum(map(len, changed["tel_id"].tolist()))
+    assert "tel_impact" in repr(changed) and "tel_id" in modelana.read_table(OLD / "example.reco.root")._repr_html_()
+
+
+def test_the_table_takes_less_than_twice_its_columns_and_a_file_half_its_former_bytes(tmp_path):
+    with open_results(OLD.with_name("v2") / "example.reco.root") as old:
+        events = take(every := old.read(), every["status"] == 0)
+    rng, copies = np.random.default_rng(0), 200_000 // len(events["status"])
+    many = {name: np.concatenate([values] * copies) for name, values in events.items()}
+    for name in FITTED & set(many):
+        many[name] *= rng.uniform(0.9, 1.1, len(many[name])).reshape(-1, *[1] * (many[name].ndim - 1))
+    with write_results(tmp_path / "many.reco.root", old.header, old.run) as writer:
+        writer.append(many)
+    own_size = sum(values.nbytes for name, values in many.items() if name != "covariance")
+    assert (tmp_path / "many.reco.root").stat().st_size < 187 * len(many["status"])
+
+    tracemalloc.start()
+    table = modelana.read_table(tmp_path)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 2 * own_size
+    np.testing.assert_allclose(table["energy"].value, many["energy"], rtol=1e-7)
+    np.testing.assert_allclose(modelana.read_table(tmp_path, "covariance")["covariance"], many["covariance"], rtol=1e-6)

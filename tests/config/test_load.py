@@ -64,6 +64,15 @@ def test_paths_count_from_the_file_that_sets_them(tmp_path):
     assert config.instrument == str(tmp_path / "site" / "array.yaml")
 
 
+@pytest.mark.parametrize(
+    ("last", "ending"), [(900, (700, 803.279, 900)), (500, (400, 460, 500)), (700, (530, 610, 700))]
+)
+def test_a_section_moves_the_end_of_the_listed_impacts(tmp_path, last, ending):
+    impacts = load(tmp_path, f"templates: {{impact: {{max: {last}}}}}").templates.impact
+    assert (impacts[:3], impacts[-3:]) == ((0, 12, 25), ending)
+    assert load(tmp_path, f"templates: {{impact: {{max: {last}, count: 5}}}}").templates.impact == Span(0, last, 5)
+
+
 def test_unions_lists_and_aliases(tmp_path):
     config = load(
         tmp_path,
@@ -109,7 +118,7 @@ ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n
         ("likelihood: {model: poison}", "did you mean 'poisson'?"),
         ("templates: {zenith: {max: 90}}", "templates.zenith.max must be between 0 and 80"),
         ("templates: {energy: {min: 200}}", "must be below templates.energy.max"),
-        ("templates: {impact: {count: 5}}", "templates.impact.min is missing"),
+        ("templates: {impact: {max: -5}}", "templates.impact"),
         ("templates: {impact: [0, 50, 20]}", "20 follows 50"),
         ("templates: {energy: {count: 400}, depth: {count: 400}}", "past the limit"),
         ("cuts:\n\tmax_theta2: 1", "line 2: YAML does not allow a tab"),

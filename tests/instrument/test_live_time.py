@@ -74,3 +74,18 @@ def test_dead_time_from_the_intervals():
 @pytest.mark.parametrize("time", [START + np.arange(100.0), np.floor(triggers())], ids=["regular", "whole seconds"])
 def test_other_clocks_show_neither_dead_time_nor_pauses(time):
     assert timing(time).live_time == time[-1] - time[0]
+
+
+@pytest.mark.parametrize(("stall", "period"), [(5e-3, 40e-3), (1e-3, 5e-3), (9e-3, 0.2), (2e-3, 0.02)])
+def test_stalls_that_are_too_short_to_be_pauses_are_not_live(stall, period):
+    time = triggers(30_000, rate=7000, dead_time=7e-6)
+    time = time[(time - START) % period > stall]
+    assert timing(time).live_time == pytest.approx(len(time) / 7000, rel=0.02)
+
+
+def test_the_live_shares_of_two_readouts_multiply():
+    """As for MAGIC with LST-1, whose coincident events each state both intervals."""
+    rng = np.random.default_rng(0)
+    intervals = np.transpose([dead + rng.exponential(wait, 20_000) for dead, wait in ((1e-5, 9e-5), (1e-4, 19e-4))])
+    time = triggers(20_000)
+    assert timing(time, interval=intervals).live_time == pytest.approx(0.9 * 0.95 * np.ptp(time), rel=0.005)

@@ -90,9 +90,11 @@ def test_scaled_integers(tmp_path, dtype, offset):
     assert_events_are(read_all(write_dl1(tmp_path / "run.h5", written, options))[1], written, atol=0.0251)
 
 
-def test_repeated_events_are_refused(tmp_path):
-    with pytest.raises(InputError, match="event 100 of observation 1 appears twice"):
-        open_run(write_dl1(tmp_path / "run.h5", make_events(2) * 2))
+def test_repeated_ids_in_a_simulation_take_their_images_in_turn(tmp_path):
+    written = make_events(2) + make_events(2, seed=1)
+    header, events = read_all(write_dl1(tmp_path / "run.h5", written))
+    assert_events_are(events, written)
+    assert any("4 events have an id that is repeated" in note for note in header.notes)
 
 
 def test_a_run_without_events(tmp_path):

@@ -113,15 +113,26 @@ def test_rounded_charges_are_not_taken_for_dead_ones(example, tmp_path):
     assert np.isnan(charges(written(tmp_path / "run.root", example, images))).mean() < 1e-5
 
 
-def test_interleaved_pedestals_come_before_the_showers_surroundings(tmp_path):
-    events = make_events(90)
+def with_interleaved(path, noise):
+    events = make_events(450)
     for event in events[::3]:
         event.trigger.event_type = EventType.SKY_PEDESTAL
-        event.dl1.tel[2].image *= 2
+        event.dl1.tel[2].image *= noise
         event.dl1.tel[2].image[4] = 0
-    header, read = read_all(write_dl1(tmp_path / "run.h5", events))
+    return read_all(write_dl1(path, events))
+
+
+@pytest.mark.parametrize("noise", [0.4, 2])
+def test_pedestal_events_that_are_not_of_the_showers_sky_are_passed_over(tmp_path, noise):
+    header, _ = with_interleaved(tmp_path / "run.h5", noise)
+    assert np.median(header.pedestals[0][0].sigma_p) == pytest.approx(1.5, rel=0.05)
+    assert any("another noise than the showers" in note for note in header.notes)
+
+
+def test_interleaved_pedestals_come_before_the_showers_surroundings(tmp_path):
+    header, read = with_interleaved(tmp_path / "run.h5", 1.2)
     (record,) = header.pedestals[0]
-    assert np.median(record.sigma_p) == pytest.approx(3, rel=0.05)
+    assert np.median(record.sigma_p) == pytest.approx(1.8, rel=0.05)
     assert np.flatnonzero(record.broken).tolist() == [4]
     assert not read[0]["images"]
     assert any("interleaved" in note for note in header.notes)

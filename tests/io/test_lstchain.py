@@ -11,10 +11,8 @@ from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.matching import match_types
 from modelcli.io.open_run import open_run
 from modelcli.status import Status
+from tests.io.lstchain_makers import IMAGES, PARAMETERS, TELESCOPE, rewrite, rows
 from tests.io.makers import read_all
-
-TELESCOPE = "/dl1/event/telescope"
-PARAMETERS, IMAGES = f"{TELESCOPE}/parameters/LST_LSTCam", f"{TELESCOPE}/image/LST_LSTCam"
 
 
 @pytest.fixture
@@ -25,15 +23,6 @@ def observed(reference, tmp_path):
 @pytest.fixture
 def simulated(reference, tmp_path):
     return shutil.copyfile(reference / "public/lstchain_gamma.dl1.h5", tmp_path / "simulated.h5")
-
-
-def rows(path, name):
-    with tables.open_file(path) as file:
-        return file.get_node(name).read()
-
-
-def rewrite(path, name, change):
-    write_table(change(Table(rows(path, name))), path, name, overwrite=True)
 
 
 def test_an_observation(observed):

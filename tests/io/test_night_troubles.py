@@ -44,6 +44,20 @@ def test_a_root_run_with_a_pause_and_a_stray_stamp(tmp_path, stated, expected):
     assert [event["event_id"] for event in events if event.get("status") == Status.BAD_TIME] == [7]
 
 
+@pytest.mark.parametrize("stated", [1636.0, 1455.0], ids=["with the pause", "without it"])
+def test_a_short_pause_in_a_run_with_dead_time(tmp_path, stated):
+    """1800 s with 9% of dead time, and a pause of 200 s."""
+    dead = 0.09 * 1600 / 4000
+    waits = np.random.default_rng(0).exponential(1, 4000)
+    time = np.cumsum(dead + waits * (1600 - 4000 * dead) / waits.sum()) + 200 * (np.arange(4000) >= 1000)
+    trees = run_trees(4000)
+    del trees["events"]["true_energy"]
+    trees["events"] |= {"time": list(1e9 + time), "tel_id": [[-3]] * 4000, "charge": [[0.0, 1, 2, 3]] * 4000}
+    trees["run"] |= {"time_start": [1e9], "time_stop": [1e9 + 1800], "live_time": [stated]}
+    with open_run(write_trees(tmp_path / "run.root", trees, basket=4000)) as run:
+        assert run.header.live_time == pytest.approx(1455, rel=0.003)
+
+
 @pytest.fixture(scope="module")
 def observation(tmp_path_factory):
     return write_dl1(tmp_path_factory.mktemp("dl1") / "run.h5", make_events(40, simulated=False))
@@ -78,6 +92,8 @@ def test_a_hole_in_which_the_telescope_slews_is_lost(observation, tmp_path):
     [
         "obs_id,tel_id,efficiency,efficiency_error\n42,5,0.8,0.01\n42,70,0.9,0.02\n",
         "\ufeffRun;Telescope;Optical efficiency (%)\r\n42;5;80\r\n42;70;90,0\r\n",
+        "date,obs_id,tel_id,efficiency\n2023-01-20,42,5,0.8\n2023-01-20,42,70,0.9\n",
+        "Source;Night;Run;CT5 (%);CT70 (%);Remark\nCrab Nebula;20.01.2023;42;80;90,0;thin clouds\n",
         "run\tCT5\tCT70\n42\t0.8\t0.9\n",
     ],
 )

@@ -13,6 +13,7 @@ import uproot
 import modelcli
 from modelcli.analysis.irf_file import read_irf
 from modelcli.io import header as header_module
+from modelcli.io.flux_tables import read_fluxes
 from modelcli.io.gadf.fits_file import open_fits
 from modelcli.io.header import FORMAT_VERSION
 from modelcli.io.root.bank_file import read_slab
@@ -69,7 +70,11 @@ def test_a_calibration(old, kind):
 @pytest.mark.parametrize(("name", "source"), [("reco", "example.root"), ("selected", "example.reco.root")])
 def test_a_result(old, name, source):
     with open_results(old / f"example.{name}.root", name) as results:
-        np.testing.assert_equal(results.read(), events(results.path))
+        read, stored = results.read(), events(results.path)
+    if "covariance" in read and old.name not in ("v1", "v2"):
+        np.testing.assert_equal(read["covariance"], read["covariance"].transpose(0, 2, 1))
+        read["covariance"] = read["covariance"][:, *np.triu_indices(6)]
+    np.testing.assert_equal(read, stored)
     assert results.header.inputs[0].sha256 == hashlib.sha256((old / source).read_bytes()).hexdigest()
     assert results.run.target_dec == pytest.approx(-43.2979, abs=1e-3)
 
@@ -110,8 +115,13 @@ def test_every_key_of_a_written_config(old, tmp_path):
 def test_responses(old):
     found = read_irf(old / "irf.fits.gz")
     assert found.header.settings["instrument"] == "hess1"
-    [coverage], (top, more) = found.coverages, {"v1": (50, ["BKG"]), "v2": (20, [])}[old.name]
-    assert str(coverage) == f"zenith 20.0 deg, offset 0.50 deg, 0.05 to {top} TeV"
+    [coverage], (top, more) = (
+        found.coverages,
+        {
+            "v1": (50, ["BKG"]),
+        }.get(old.name, (20, [])),
+    )
+    assert str(coverage).replace(", azimuth 180 deg", "") == f"zenith 20.0 deg, offset 0.50 deg, 0.05 to {top} TeV"
     assert [[hdu.name for hdu in hdus] for hdus in found.sets] == [["AEFF", "EDISP", *more]]
 
 
@@ -123,9 +133,16 @@ def test_a_data_store(old):
 
 
 def test_a_report(old):
-    header, [line] = read_record(old / "report.html")
+    header, [line, *_] = read_record(old / "report.html")
     assert header.kind == "report"
-    assert line.startswith({"v1": "Significance: 3.9 sigma", "v2": "Significance: 4.5 sigma"}[old.name])
+    assert line.startswith({"v1": "Significance: 3.9 sigma"}.get(old.name, "Significance: 4.5 sigma"))
+
+
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_tables_of_fluxes(version):
+    [(spectrum, points, light_curve)] = read_fluxes(REPOSITORY / "tests" / "fixtures" / f"v{version}")
+    assert (spectrum["n_obs"], list(light_curve["obs_id"])) == (1, [40001])
+    assert points["e_min"][0] == pytest.approx(spectrum["e_min"])
 
 
 def test_the_later_stages_take_old_results(old, tmp_path):

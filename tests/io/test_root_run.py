@@ -68,7 +68,7 @@ def test_a_run_without_events(tmp_path, rntuple):
 
 
 def test_no_basket_is_decompressed_twice(tmp_path, monkeypatch):
-    with open_run(write_trees(tmp_path / "run.root", run_trees(123), basket=20)) as run:
+    with open_run(write_trees(tmp_path / "run.root", run_trees(1230), basket=200)) as run:
         read, original = [], uproot.models.TBasket.Model_TBasket.read_members
 
         def counting(basket, chunk, *rest):
@@ -77,7 +77,7 @@ def test_no_basket_is_decompressed_twice(tmp_path, monkeypatch):
 
         monkeypatch.setattr(uproot.models.TBasket.Model_TBasket, "read_members", counting)
         events_of(run, size=3)
-    assert len(read) == len(set(read)) == 7 * 4  # branches x baskets; the first three were read on opening
+    assert len(read) == len(set(read)) == 7 * 7  # branches x baskets
 
 
 def test_unusable_pixels_are_broken(tmp_path):

@@ -13,6 +13,13 @@ def convert(*arguments):
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
+def stored(header):
+    """Without the record of how its pedestals were measured."""
+    return dataclasses.asdict(
+        header, dict_factory=lambda items: {k: v for k, v in items if k not in ("n_images", "hot")}
+    )
+
+
 def test_conversion_loses_nothing_and_a_bad_file_fails_alone(reference, tmp_path):
     sources = {
         "gamma_z20_worn": reference / "runs/gamma_z20_worn.root",
@@ -26,7 +33,7 @@ def test_conversion_loses_nothing_and_a_bad_file_fails_alone(reference, tmp_path
         header, events = read_all(tmp_path / f"out/{stem}.root")
         expected_header, expected = read_all(source, optical_efficiency=0.8)
         np.testing.assert_equal(events, expected)
-        np.testing.assert_equal(dataclasses.asdict(header), dataclasses.asdict(expected_header))
+        np.testing.assert_equal(stored(header), stored(expected_header))
         assert read_header(tmp_path / f"out/{stem}.root", "run").inputs[0].matches(source)
 
 

@@ -8,6 +8,9 @@ from astropy.coordinates import SkyCoord
 
 from modelcli import __version__
 from modelcli.analysis import selected_run as runs
+from modelcli.analysis.distributions import fill_distributions
+from modelcli.analysis.on_off import find_fields, measure_excess
+from modelcli.analysis.selected_run import load_selected
 from tests import synthetic
 from tests.synthetic import TARGET, modelana, moved, observation
 
@@ -177,3 +180,14 @@ def test_naming_a_config_with_other_cuts_than_the_files_draws_a_warning(tmp_path
     result = modelana("excess", run, *(f"--config={name}" for name in config))
     assert result.exit_code == 0
     assert ("which only `modelana select` applies" in result.stderr) == warned
+
+
+def test_the_theta2_plot_holds_every_run_that_is_counted(tmp_path):
+    paths = [
+        synthetic.observation(tmp_path, n, wobble=(offset, 0), n_background=500) for n, offset in ((1, 0.5), (2, 0.23))
+    ]
+    settings = synthetic.config_for(tmp_path).science
+    [sky] = find_fields(list(map(load_selected, paths)), settings)
+    measured = measure_excess(sky, settings)
+    assert all(row.counts for row in measured.runs)
+    assert fill_distributions(sky, measured, settings).theta2.on.sum() >= measured.total.n_on

@@ -133,11 +133,13 @@ def test_times_after_later_leap_seconds_and_a_run_without_a_target(irf, tmp_path
     assert (row["RA_OBJ"], row["DEC_OBJ"]) == pytest.approx(TARGET, abs=1e-6)
 
 
-def test_each_run_gets_the_nearest_zenith_and_a_warning_beyond_it(irf, tmp_path):
+def test_a_run_gets_its_own_zenith_within_the_grid_and_the_nearest_beyond_it(irf, tmp_path):
     runs = [observation(tmp_path, i, n_background=0, start=START + late) for i, late in ((1, 10_000), (2, 16_000))]
     (warning,) = export(tmp_path, irf, *runs).stderr.splitlines()
     assert f"{runs[1]}: its zenith angle" in warning
-    assert DataStore.from_dir(tmp_path).obs(1, required_irf="point-like").aeff.meta["ZEN_MIN"] == pytest.approx(40)
+    store = DataStore.from_dir(tmp_path)
+    zeniths = [each.aeff.meta["ZEN_MIN"] for each in store.get_observations(required_irf="point-like")]
+    assert zeniths == [pytest.approx(store.obs_table["ZEN_PNT"][0], abs=1), pytest.approx(40)]
 
 
 def test_full_enclosure_and_uncalibrated(tmp_path):
@@ -246,3 +248,13 @@ def test_what_our_simulator_assumed_reaches_the_store(wobble, tmp_path):
 )
 def test_names_are_spelt_in_ascii(name, spelt):
     assert fits_text(name) == spelt
+
+
+def test_another_calibration_is_refused_and_an_unknown_one_draws_a_warning(irf, wobble, tmp_path):
+    other, old = (observation(tmp_path, i, n_background=0, calibration_id=name) for i, name in ((1, "b"), (2, "")))
+    for runs in ([other], [wobble[0], other]):
+        assert "rests on another calibration" in export(tmp_path / "dl3", irf, *runs, code=1).stderr
+    assert not (tmp_path / "dl3").exists()
+    assert f"{old}: does not say which calibration" in export(tmp_path / "dl3", irf, old).stderr
+    sims = [simulation(tmp_path, i, n_thrown=500, calibration_id=name) for i, name in ((3, "a"), (4, "b"))]
+    assert "rests on another calibration" in modelana("irf", *sims, "--out", tmp_path).stderr

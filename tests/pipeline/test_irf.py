@@ -7,8 +7,11 @@ from astropy.io import fits
 from astropy.table import QTable, Table
 from gammapy.irf import EffectiveAreaTable2D, load_irf_dict_from_file
 from gammapy.stats import WStatCountsStatistic
+from matplotlib.figure import Figure
 
 from modelcli.analysis import selected_run as runs
+from modelcli.pipeline.irf_curves import read_responses
+from modelcli.presentation.response_plots import response_plot
 from tests import synthetic
 from tests.synthetic import modelana, simulation
 
@@ -44,7 +47,7 @@ def test_point_like_responses_as_gammapy_reads_them(gammas, tmp_path):
     assert chance.sum() == pytest.approx(1, abs=1e-3)
     assert np.sqrt(chance @ np.log(axis.center.value) ** 2) == pytest.approx(synthetic.ENERGY_SPREAD, rel=0.05)
     record = json.loads(fits.getdata(tmp_path / "irf.fits.gz", "PROVENANCE").tobytes())
-    assert (record["format_version"], record["inputs"][0]["path"]) == (2, str(gammas))
+    assert (record["format_version"], record["inputs"][0]["path"]) == (3, str(gammas))
 
 
 def test_full_enclosure_has_a_psf_and_no_theta2_cut(gammas, tmp_path, monkeypatch):
@@ -171,3 +174,45 @@ def test_redone_only_when_out_of_date(gammas, tmp_path):
     assert again.stdout == first.stdout
     assert "up to date" not in make(tmp_path, gammas, "--force").stderr
     assert "up to date" not in make(tmp_path, gammas, "--full-enclosure").stderr
+
+
+def thrown_again(times, fitted=1.0):
+    """As if each shower were thrown so many times, and passed the cuts in all of them or in none."""
+
+    def edit(events):
+        luck = np.random.default_rng(len(events["status"])).random(len(events["status"]))
+        events["status"] = np.where(luck < fitted, 0, 3)
+        for name in ("true_energy", "shower_goodness", "status"):
+            events[name] = events[name][np.arange(len(events[name])) // times * times]
+        events["energy"] = events["true_energy"]
+
+    return edit
+
+
+def area_table(path):
+    table, cards = fits.getdata(path / "irf.fits.gz", "AEFF", header=True)
+    return table["EFFAREA"][0, 0], table["EFFAREA_ERR"][0, 0], cards
+
+
+def test_errors_count_showers_and_cover_the_scatter_between_seeds(tmp_path):
+    pulls = []
+    for seed in range(6):
+        make(tmp_path, simulation(tmp_path, seed, n_thrown=400_000, edit=thrown_again(20, fitted=0.25)))
+        area, error, _ = area_table(tmp_path)
+        pulls += list(((area - 0.25 * FULL_AREA * synthetic.IN_THETA2_CUT) / error)[10:24])
+    assert np.std(pulls) == pytest.approx(1, abs=0.3)
+    make(tmp_path, simulation(tmp_path, 9, n_thrown=100_000))
+    single_area, single_error, _ = area_table(tmp_path)
+    assert np.median((error / area)[14:24] / (single_error / single_area)[14:24]) > 2.5
+
+
+def test_many_events_of_few_showers_are_not_safe_and_a_padded_bin_is_not_drawn(tmp_path):
+    result = make(tmp_path, simulation(tmp_path, 1, n_thrown=100_000, energy=(0.05, 20), edit=thrown_again(100)))
+    area, error, cards = area_table(tmp_path)
+    assert "statistics are low" in result.stderr
+    assert cards.get("HI_THRES", 0) < 10
+    assert area[27] == area[26] > 0 and np.isnan(error[27])
+    axes = Figure().add_subplot()
+    response_plot(axes, read_responses(tmp_path / "irf.fits.gz")[1], "area")
+    energy, drawn = axes.lines[0].get_data()
+    assert 5 < energy[np.isfinite(drawn)].max() < 23.7

@@ -80,7 +80,7 @@ def test_the_display_shows_the_fit_of_the_reco_file(config, wobble, examples, tm
     assert result.exit_code == 0, result.output
     images, fit = drawn[0].images, drawn[0].fit
     assert list(drawn[0].cuts.values()) == [True] * 7 + [events["passes_theta2"][row]]
-    assert (fit["energy"], fit["alt"]) == (events["energy"][row], events["alt"][row])
+    assert (np.float32(fit["energy"]), np.float32(fit["alt"])) == (events["energy"][row], events["alt"][row])
     for image in images:
         # A model in the wrong camera, or the wrong pixels, would describe the image worse than no light at all.
         dark = dataclasses.replace(image, model=np.zeros_like(image.model))

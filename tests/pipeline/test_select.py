@@ -10,11 +10,13 @@ from click.testing import CliRunner
 
 from modelcli.cli.main import cli
 from modelcli.config.load import load_config
+from modelcli.config.schema import as_plain
 from modelcli.instrument.array import Site
 from modelcli.instrument.events import Simulation
 from modelcli.io.header import Header
+from modelcli.io.root.container import read_header
 from modelcli.io.root.results import write_results
-from modelcli.io.summary import RunSummary
+from modelcli.io.summary import RunSummary, TelescopeSummary
 from modelcli.pipeline import select as stage
 from modelcli.pipeline.batch.stage import State
 
@@ -54,10 +56,10 @@ def random_events(n, seed=1):
     }
 
 
-def write_reco(path, columns, run=OBSERVATION):
+def write_reco(path, columns, run=OBSERVATION, extra=None):
     with write_results(path, Header("reco", notes=("a caveat",)), run) as writer:
         writer.append(columns)
-        writer.extra = {"instrument": "hess1", "calibrated": True}
+        writer.extra = {"instrument": "hess1", "calibrated": True} | (extra or {})
     return path
 
 
@@ -112,6 +114,41 @@ def test_theta2_is_taken_to_the_target_or_the_simulated_source(tmp_path, run, lo
     assert 0 < events["passes_theta2"].mean() < 1
 
 
+@pytest.mark.parametrize("thrown", [{"simulator": "modelana 0.2"}, {"viewcone": 0.4, "viewcone_inner": 0.4}])
+def test_theta2_follows_a_simulated_source_along_a_track_or_round_a_ring(tmp_path, thrown):
+    run = replace(SIMULATION, simulation=replace(SIMULATION.simulation, **thrown))
+    columns = random_events(400)
+    columns["alt"] += np.linspace(-3, 3, 400)
+    columns |= {"true_alt": columns["alt"] + 0.05, "true_az": columns["az"]}
+    events = read(run_select(write_reco(tmp_path / "run.reco.root", columns, run)).output)
+    assert events["theta2"] == pytest.approx(0.05**2, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "extra", [{"instrument": "lst1"}, {"instrument": "mine", "relative": "lst1"}, {"instrument": "LST_1"}]
+)
+def test_without_a_config_each_file_gets_the_cuts_of_its_instrument(tmp_path, extra):
+    lst = replace(OBSERVATION, telescopes=(TelescopeSummary(1, 0, 0, 0, 29.3, 1855, 0, 200, 1.0, "LSTCam", 2.3),))
+    columns = random_events(50)
+    columns |= {
+        "sharpness": np.ones(50),
+        "log_energy_error": np.zeros(50),
+        "tel_id": np.ones(columns["n_images"].sum(), int),
+    }
+    files = [
+        write_reco(tmp_path / "lst.reco.root", columns, lst, extra),
+        write_reco(tmp_path / "hess.reco.root", columns),
+    ]
+    result = CliRunner().invoke(cli, ["select", *map(str, files), "--out", str(tmp_path)])
+    assert result.exit_code == 0, result.output
+    for name, config in {"lst": "lst1", "hess": "std"}.items():
+        assert read_header(tmp_path / f"{name}.selected.root").settings["cuts"] == json.loads(
+            json.dumps(as_plain(load_config(config).cuts))
+        )
+    result = CliRunner().invoke(cli, ["select", str(files[0]), "--out", str(tmp_path), "--config", "std"])
+    assert "the cuts ask for more telescopes than the run has" in result.stderr
+
+
 def test_a_run_without_a_target_says_so(tmp_path):
     output = run_select(write_reco(tmp_path / "run.reco.root", random_events(100), NO_TARGET)).output
     events = read(output)
@@ -152,3 +189,15 @@ def test_the_command_prints_the_flow_and_lets_a_bad_file_fail_alone(tmp_path):
     assert result.stdout.splitlines()[1].split() == ["all", "events", "30", "70", "100", "100.0%"]
     quiet = CliRunner().invoke(cli, ["select", *files[1:], "--out", str(tmp_path / "out"), "--quiet", "--force"])
     assert (quiet.exit_code, quiet.output) == (0, "")
+
+
+@pytest.mark.parametrize("extra", [{"unlearned": ["gammaness"]}, {}], ids=["stated", "an older file"])
+def test_without_a_classifier_the_goodness_cuts(tmp_path, extra):
+    columns = random_events(300) | {"gammaness": np.full(300, np.nan)}
+    standard = stage.read_cut_flow(run_select(write_reco(tmp_path / "a.reco.root", columns)).output)
+    outcome = run_select(
+        write_reco(tmp_path / "b.reco.root", columns, extra=extra), min_gammaness=0.3, max_shower_goodness=3
+    )
+    assert stage.read_cut_flow(outcome.output) == standard
+    assert list(standard.values())[-2] > 10
+    assert any("stands in for the cut on gammaness" in note for note in read_header(outcome.output).notes)

@@ -11,7 +11,7 @@ from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.events import period_at
 from modelcli.instrument.sky import icrs_to_altaz
 from modelcli.instrument.sphere import separation
-from modelcli.simulation.request import Request, Source, observation_for
+from modelcli.simulation.request import Request, Source, fixed_track, observation_for, sampling_for
 from modelcli.simulation.setup import described_setup
 from tests.harness import assert_same_events
 
@@ -29,10 +29,15 @@ def read(path):
         return run.header, batch
 
 
+def test_the_lowest_pointing_can_be_simulated():
+    request, setup = Request(zenith=70, offset=0.4), described_setup(load_instrument("lst1"))
+    assert sampling_for(request, setup, fixed_track(request)).source.alt == pytest.approx(20, abs=0.01)
+
+
 def test_a_run_says_what_was_thrown_and_is_the_same_for_any_jobs(config):
     settings = {"offset": 30 * u.arcmin, "zenith": 30, "azimuth": 90, "reuse": 200, "core_radius": 2500}
     settings = CHEAP | settings
-    alone = modelana.simulate(config, 150, name="alone", **settings)
+    alone = modelana.simulate(dataclasses.replace(config, out=config.out / "alone"), 150, **settings)
     header, batch = read(alone)
     thrown, truth = header.simulation, batch.truth
     assert len(batch) == 150
@@ -126,3 +131,39 @@ def test_a_faulty_request_is_named_and_writes_nothing(tmp_path, words, message, 
     assert result.exit_code != 0
     assert message in result.output
     assert not list(tmp_path.rglob("*.root"))
+
+
+def test_two_names_share_no_showers_and_a_name_used_again_loses_nothing(config, caplog):
+    first, second = (modelana.simulate(config, 5, name=name, **CHEAP) for name in "ab")
+    assert not set(read(first)[1].truth["true_energy"]) & set(read(second)[1].truth["true_energy"])
+    content = first.read_bytes()
+    modelana.simulate(config, 5, name="a", zenith=40, **CHEAP)
+    assert "a.sim.root: held another simulation (with a change in zenith)" in caplog.text
+    assert first.with_name("a.sim.root.replaced").read_bytes() == content
+    assert read(first)[0].simulation.source_alt == pytest.approx(50)
+
+
+def test_the_spectrum_for_responses_is_thrown_as_the_file_says(config, monkeypatch):
+    """Within 20 m of a bright enough shower's axis, an LST sees every throw."""
+    monkeypatch.setattr("modelcli.simulation.defaults.response_breaks", lambda *_: ((0.5, -1.5), (1.0, -2.3)))
+    lst = dataclasses.replace(config, instrument="lst1")
+    settings = {"energy_min": 0.3, "energy_max": 2, "core_radius": 20, "reuse": 1, "offset": 0.4}
+    header, batch = read(modelana.simulate(lst, 120, for_responses=True, **settings))
+    parts = header.simulation.parts
+    assert [(p.energy_min, p.spectral_index, p.source_offset) for p in parts] == [
+        (0.3, 0, 0.4),
+        (0.5, -1.5, 0.4),
+        (1, -2.3, 0.4),
+    ]
+    shares = np.array([0.2, 0.5**1.5 * 2 * (0.5**-0.5 - 1), 0.5**1.5 * (1 - 2**-1.3) / 1.3])
+    assert [part.n_thrown for part in parts] == pytest.approx(120 * shares / shares.sum(), abs=2)
+    assert np.histogram(batch.truth["true_energy"], [0.3, 0.5, 1, 2])[0] == pytest.approx(
+        120 * shares / shares.sum(), abs=3
+    )
+    assert batch.truth["true_first_depth"].mean() == pytest.approx(9 / 7, rel=0.1)
+    assert header.notes == ()
+
+
+def test_like_takes_one_observation(config, examples):
+    with pytest.raises(modelana.InputError, match=r"are of 4 observations \(40001, 40002"):
+        modelana.simulate(config, 5, examples[0].parent)

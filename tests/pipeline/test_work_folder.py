@@ -1,5 +1,6 @@
 """Banks and calibrations: when they are made, kept, resumed and refused."""
 
+import dataclasses
 import os
 import shlex
 import shutil
@@ -11,10 +12,13 @@ import uproot
 
 from modelcli import files
 from modelcli.config.load import load_config
+from modelcli.instrument.assemble import load_instrument
+from modelcli.io.header import Header
 from modelcli.io.open_run import open_run
-from modelcli.io.root.calibration_file import read_tables
+from modelcli.io.root.calibration_file import read_tables, write_tables
 from modelcli.io.root.container import read_header
 from modelcli.io.root.results import open_results
+from modelcli.pipeline import work_folder
 from modelcli.pipeline.work_folder import load_model
 from tests import doubles
 from tests.harness import CONFIG, PREPARATION, assert_same_events, events, finished, wait_until
@@ -238,3 +242,17 @@ def test_a_run_in_the_north_is_warned_of_the_geomagnetic_field(station, sim):
     for sims, is_warned in (([sim], True), ([sim, turned], False)):
         assert [station.call(stage, *sims).exit_code for stage in PREPARATION[1:]] == [0, 0]
         assert ("some percent" in caveats(north)) == is_warned
+
+
+def test_a_released_bank_of_la_palma_keeps_its_zenith_angles(station, monkeypatch):
+    (station.folder / "north.yaml").write_text(CONFIG.replace("std.yaml", "lst1.yaml").replace("  zenith:", "  # "))
+    config = load_config("north.yaml")
+    with monkeypatch.context() as then:
+        released = dataclasses.replace(load_instrument("lst1"), max_zenith=None)
+        then.setattr(work_folder, "resolve_instrument", lambda *_, **__: released)
+        space = work_folder.WorkFolder(config)
+    [kind] = released.types
+    write_tables(space.bank_path(kind), Header("bank", space.bank_settings(kind)), {})
+    assert "zenith" not in space.bank_recipe["grid"]
+    today = work_folder.WorkFolder(config)
+    assert (today.templates.zenith.max, today.bank_header(today.instrument.types[0]).kind) == (65, "bank")

@@ -84,6 +84,14 @@ def test_beyond_the_grid_in_energy(model, neighbours, energy):
     assert status_between(narrow, neighbours, images) == Status.ENERGY_BEYOND_GRID
 
 
+def test_an_energy_that_the_last_steps_take_beyond_the_grid(work):
+    model, header = drawn.learned_model(work), drawn.hess()
+    images = drawn.draw(model, header, drawn.showers(3))
+    shifted = dataclasses.replace(model, likelihood=model.likelihood | {"learned_energy_shift": np.array(8.0)})
+    found = drawn.reconstruct(shifted, header, images)
+    assert (found["status"].tolist(), np.isnan(found["energy"]).all()) == ([Status.ENERGY_BEYOND_GRID] * 3, True)
+
+
 def test_beyond_the_grid_in_impact(model, neighbours):
     narrow = drawn.cropped(model, impact=slice(np.searchsorted(model.banks[0].grid.impact, 200)))
     (images,) = drawn.draw(model, drawn.hess(), np.array([[70.0, 180.0, 230.0, 200.0, 8.0, 1.0]]))

@@ -31,6 +31,7 @@ def cron(station):
         "MODELANA": str(program),
         "CONFIG": "tiny.yaml",
         "WORK": "my work",
+        "EVENTS": "0",
     }
     return lambda night, **more: station.spawn([SCRIPT, night, "out"], environment | more)
 
@@ -46,12 +47,15 @@ def test_a_night_goes_through_to_its_report(station, cron):
     assert result.stderr.count("\n") == 1
     assert "run40002.root: truncated" in result.stderr
     results = [f"{stem}.{kind}.root" for stem in ("first θ run", "run40004") for kind in ("reco", "selected")]
-    assert station.listing() == sorted([*results, "modelana.log", "report.html"])
+    assert station.listing() == sorted(
+        [*results, ".modelana-ledger.json", "modelana.log", "report.html", "summary.txt"]
+    )
     first_report = (station.out / "report.html").read_bytes()
 
     os.remove(station.runs[1])
     os.utime(station.runs[2], (0, 0))
-    result = finished(cron("runs"))
+    result = finished(cron("runs", TARGET="315.4 -43:18:00", TARGET_NAME="My source"))
+    assert "My source (RA 315.4000, Dec -43.3000 deg)" in (station.out / "summary.txt").read_text()
     assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
     assert [run_id for _, _, run_id, first, _ in station.entries() if first == "1"] == ["40001", "40004", "40003"]
     assert (station.out / "report.html").read_bytes() != first_report
@@ -63,6 +67,9 @@ def test_a_night_without_runs_is_silent_but_a_missing_disk_is_not(station, cron)
         result = finished(cron(night))
         assert (result.returncode, bool(result.stderr)) == (code, bool(code))
     assert not station.out.exists()
+    Path("empty/shift notes.txt").write_text("clouds")
+    result = finished(cron("empty"))
+    assert (result.returncode, result.stderr) == (0, "")
 
 
 def test_sigterm_reaches_the_stage(station, cron):

@@ -65,3 +65,15 @@ def test_a_threshold_is_read_from_the_faintest_images(camera):
     assert estimate.trigger.threshold == pytest.approx(70, rel=0.15)
     assert 100 < estimate.safe_amplitude < 200
     assert estimate_trigger(telescope, images[:10], 1.0) is None
+
+
+def test_the_tail_of_the_noise_does_not_depend_on_the_seed():
+    """Large afterpulses survive a cleaning, so their rate sets how many gamma rays pass the cuts."""
+    setup = described_setup(load_instrument("lst1"))
+    kind, telescope = setup.instrument.types[0], setup.run.array.telescopes[0]
+    empty = (np.zeros(0, np.int32), np.zeros(0), np.zeros(0), 0.0, np.ones(kind.n_pixels, np.float32))
+    counts = []
+    for rng in map(np.random.default_rng, range(5)):
+        readout = readout_for(kind, telescope, kind.simulation.night_sky, rng)
+        counts.append(sum(np.count_nonzero(readout.read(*empty, rng)[0] > 12) for _ in range(1000)))
+    assert np.std(counts, ddof=1) < 2 * np.sqrt(np.mean(counts)) < 0.15 * np.mean(counts)

@@ -15,13 +15,14 @@ from modelcli.reco.fitted_showers import finish
 from modelcli.reco.set_network import run_ensemble
 from modelcli.templates.block import PIXEL, ROW
 from modelcli.training import calibrate_likelihood as likelihood
-from modelcli.training import learn_pixels, learn_posterior, learn_refinement, learn_sets
+from modelcli.training import learn_pixels, learn_posterior, learn_refinement, learn_sets, throughput
 from modelcli.training.rows import ranges_of
 from modelcli.training.samples import fit_samples, read_samples, well_imaged
 from tests import drawn
 
 FEWER = (
-    (likelihood, {"MIN_TO_LEARN": 2000, "PIXEL_ROUNDS": 1, "THROUGHPUT_ROUNDS": 2}),
+    (likelihood, {"MIN_TO_LEARN": 2000, "PIXEL_ROUNDS": 1}),
+    (throughput, {"MAX_ROUNDS": 2}),
     (learn_pixels, {"MAX_STEPS": 600}),
     (learn_refinement, {"MAX_STEPS": 60}),
     (learn_posterior, {"N_MEMBERS": 1, "FROM_SCRATCH": learn_posterior.FROM_SCRATCH._replace(max_steps=100)}),

@@ -72,7 +72,7 @@ def test_gamma_rays_alone_lend_no_classifier_to_another_instrument(model, monkey
     )
     assert tables["calibrated"] == 1
     assert np.isfinite(result["gammaness"]).any() == (name == "hess1")
-    assert ("gammaness will be NaN" in caplog.text) == (name == "other")
+    assert ("ShowerGoodness will stand in" in caplog.text) == (name == "other")
 
 
 def test_a_classifier_learns_its_hadrons_from_an_observation(model, reference, monkeypatch):

@@ -13,6 +13,7 @@ site_latitude: 28.7622
 atmosphere: atmosphere.csv
 optical_depth: ../hess1/optical_depth.csv
 geomagnetic_field: [30.58, -23.57]  # µT toward north and up
+max_zenith: 70  # deg
 types:
   - name: lst
     mirror_area: 386.73  # m²

@@ -39,15 +39,16 @@ def read_array(
     For any other observation that states no site, `site` stands in.
     """
     layout, optics_table = Table(file, LAYOUT), Table(file, f"{_TELESCOPE}/optics")
-    checks.check_limit(layout.n_rows, checks.MAX_TELESCOPES, "telescopes")
-    rows, optics_rows = layout.whole(), optics_table.whole()
+    rows, optics_rows = _once(layout, "tel_id"), optics_table.whole()
+    checks.check_limit(len(rows), checks.MAX_TELESCOPES, "telescopes")
     # Before data model 4, the layout lists all that was simulated, even telescopes that the user left out.
     if (known or "optics_name" not in layout.names) and np.isin(rows["tel_id"], list(with_images)).any():
         rows = rows[np.isin(rows["tel_id"], list(with_images))]
     keys = [text(key) for key in rows[layout.require("camera_index", "camera_type")]]
     geometries = {key: Table(file, f"{_TELESCOPE}/camera/geometry_{key}") for key in set(keys)}
-    checks.check_array_size([geometries[key].n_rows for key in keys])
-    cameras = list(map(cache(lambda key: _camera(geometries[key], notes)), keys))
+    pixels = {key: _once(table, "pix_id") for key, table in geometries.items()}
+    checks.check_array_size([len(pixels[key]) for key in keys])
+    cameras = list(map(cache(lambda key: _camera(geometries[key], pixels[key], notes)), keys))
     optics = _optics(optics_table, optics_rows[_optics_rows(rows, optics_rows)])
     names = [text(name) for name in rows[column]] if (column := layout.first_of("camera_name", "camera_type")) else []
     if known and names:
@@ -68,8 +69,19 @@ def read_array(
     ), cameras
 
 
-def _camera(table: Table, notes: list[str]) -> Camera:
+def _once(table: Table, key: str) -> np.ndarray:
+    """A table's rows without the repeats that lstchain's merging appends, one for each file."""
     rows = table.whole()
+    if key not in table.names:
+        return rows
+    _, first, which = np.unique(rows[key], return_index=True, return_inverse=True)
+    for name in {"pos_x", "pos_y", "pix_x", "pix_y"}.intersection(table.names):
+        if not np.allclose(rows[name], rows[name][first[which]], rtol=1e-3, atol=1e-3, equal_nan=True):
+            raise Fault(f"{table.path} has one {key} in two places; merge only the files of one array")
+    return rows[np.sort(first)]
+
+
+def _camera(table: Table, rows: np.ndarray, notes: list[str]) -> Camera:
     if (shape := table.meta("PIX_TYPE")) is None:
         raise Fault(f"{table.path} does not state its PIX_TYPE; write the file again with ctapipe-process")
     frame = next((text(value) for key in _FRAME_KEYS if (value := table.meta(key)) is not None), "CameraFrame")
@@ -115,7 +127,7 @@ def read_throws(table: Table | None) -> dict[str, np.ndarray] | None:
         name: table.values(rows, name, unit, usual="rad" if name.endswith(("n_alt", "x_alt", "_az")) else None)
         for name, unit in THROW_UNITS.items()
     }
-    throws |= {name: rows[name] for name in THROW_EXTRAS if name in table.names}
+    throws |= {name: rows[name] for name in (*THROW_EXTRAS, "obs_id") if name in table.names}
     showers = rows[table.require("n_showers", "num_showers")].astype(np.float64)
     return throws | {"n_thrown": showers * rows["shower_reuse"], "spectral_index": rows["spectral_index"]}
 

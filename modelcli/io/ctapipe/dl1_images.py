@@ -3,69 +3,17 @@
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from modelcli.io.ctapipe.event_keys import UNKNOWN
 from modelcli.io.hdf5_table import Table
-from modelcli.io.run_checks import Fault, as_float32, known_times, whole_numbers
+from modelcli.io.run_checks import Fault, as_float32, known_times
 
 log = logging.getLogger(__name__)
 IMAGE_KEYS = ("obs_id", "event_id", "tel_id")
 MISMATCH = "the trigger tables disagree with the images; the images were trusted"
-
-
-def first_rows(*columns: np.ndarray) -> np.ndarray:
-    """For each row, the first one that has the same values in all `columns`."""
-    order = np.lexsort(columns)
-    is_new = np.ones(len(order), dtype=bool)
-    is_new[1:] = np.any([column[order][1:] != column[order][:-1] for column in columns], axis=0)
-    first = np.empty(len(order), dtype=np.int64)
-    first[order] = order[is_new][np.cumsum(is_new) - 1]
-    return first
-
-
-class EventKeys:
-    """The (obs_id, event_id) of a file's events, each once, in the file's order."""
-
-    def __init__(self, obs_id: np.ndarray, event_id: np.ndarray) -> None:
-        self.obs_id, self.event_id = whole_numbers(obs_id, "obs_id"), whole_numbers(event_id, "event_id")
-        self._observations, self._numbers = np.unique(self.obs_id), np.unique(self.event_id)
-        keys = self._keys(self.obs_id, self.event_id)
-        self._order = np.argsort(keys, kind="stable")
-        self._sorted = keys[self._order]
-
-    def __len__(self) -> int:
-        return len(self.event_id)
-
-    def find(self, rows: Any) -> np.ndarray:
-        """The event that each row belongs to, or -1."""
-        obs_id, event_id = rows["obs_id"].astype(np.int64), rows["event_id"].astype(np.int64)
-        if not len(self):
-            return np.full(len(obs_id), -1)
-        event = self._order[np.searchsorted(self._sorted, self._keys(obs_id, event_id)).clip(max=len(self) - 1)]
-        return np.where((self.obs_id[event] == obs_id) & (self.event_id[event] == event_id), event, -1)
-
-    def _keys(self, obs_id: np.ndarray, event_id: np.ndarray) -> np.ndarray:
-        rank = np.searchsorted(self._observations, obs_id)
-        return rank * (len(self._numbers) + 1) + np.searchsorted(self._numbers, event_id)
-
-
-def distinct_rows(ids: list[np.ndarray], time: np.ndarray, simulated: bool, notes: list[str]) -> np.ndarray:
-    """The rows that repeat no earlier one. `ids` are the columns obs_id, event_id and any others that identify a row.
-
-    Only an observation may hold an event twice, and with the same time: a simulation's throws would count double.
-    """
-    first = first_rows(*ids)
-    is_first = first == np.arange(len(first))
-    if len(unlike := np.flatnonzero(~is_first & (simulated | (time != time[first])))):
-        raise Fault(
-            f"event {ids[1][unlike[0]]} of observation {ids[0][unlike[0]]} appears twice, so its images "
-            "cannot be told apart; give each merged run its own obs_id"
-        )
-    if not is_first.all():
-        notes.append(f"{np.count_nonzero(~is_first):,} events are in the file twice, and count once")
-    return np.flatnonzero(is_first)
 
 
 class ImageTable:
@@ -85,7 +33,7 @@ class ImageTable:
     def take(self, index: np.ndarray) -> np.ndarray | None:
         """The rows `index`; or None if they are not the promised ones, and then `keys` have been read anew."""
         rows = self.table.take(index)
-        if all(np.array_equal(rows[name], self.keys[name][index]) for name in IMAGE_KEYS):
+        if all(np.array_equal(rows[name], self.keys[name][index], equal_nan=True) for name in IMAGE_KEYS):
             return rows
         self.keys = self.table.columns(*IMAGE_KEYS)
         return None
@@ -110,7 +58,7 @@ class Block(NamedTuple):
 
 
 class Images:
-    """The image tables, by telescope id or by type. `locate` gives the event of each of a table's keys, or -1."""
+    """The image tables, by telescope id or by type. `locate` gives the event of each of a table's keys."""
 
     def __init__(self, sources: list[ImageTable], locate: Callable[[dict[str, np.ndarray]], np.ndarray]) -> None:
         self._locate = locate
@@ -138,12 +86,22 @@ class Images:
 
     def sample(self, tel_id: int, events: np.ndarray) -> np.ndarray:
         """A telescope's images (image, pixel) of some of its events."""
+        rows = self._rows(tel_id, events)
+        return _pixels(self._index[tel_id].source.table, rows, "image")
+
+    def timed_sample(self, tel_id: int, events: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """Likewise, and their pulse times if the file has them."""
+        rows = self._rows(tel_id, events)
+        table = self._index[tel_id].source.table
+        return _pixels(table, rows, "image"), _peak_times(table, rows)
+
+    def _rows(self, tel_id: int, events: np.ndarray) -> np.ndarray:
         index = self._index[tel_id]
         places = np.searchsorted(index.event, events).clip(max=len(index.event) - 1)
         if (rows := index.source.take(index.row[places])) is None:
             self._add_again(index.source)
-            return self.sample(tel_id, events)
-        return _pixels(index.source.table, rows, "image")
+            return self._rows(tel_id, events)
+        return rows
 
     def between(self, start: int, stop: int, wanted: np.ndarray) -> Iterator[Block]:
         """The images of each telescope that has some in those of the events `start` to `stop - 1` that are `wanted`."""
@@ -189,7 +147,7 @@ class Images:
             row = np.flatnonzero((event >= 0) & (source.keys["tel_id"] == tel_id))
             events, firsts = np.unique(event[row], return_index=True)
             self._index[tel_id] = _Index(source, events, row[firsts])
-        self.strays[source] = int(np.count_nonzero(event < 0))
+        self.strays[source] = int(np.count_nonzero(event == UNKNOWN))
 
 
 def _pixels(table: Table, rows: np.ndarray, name: str) -> np.ndarray:

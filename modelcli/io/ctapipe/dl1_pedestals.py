@@ -1,12 +1,16 @@
-"""Measure the pedestals of a DL1 file from its images, period by period."""
+"""What samples of a DL1 file's images show: its pedestals, period by period, and whether its tags are right."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from modelcli.instrument.array import Array, Telescope
 from modelcli.instrument.events import Pedestal, period_at
-from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
+from modelcli.instrument.measure_pedestals import ENOUGH_IMAGES, SAMPLE_SIZE
+from modelcli.io import event_tags
 from modelcli.io.ctapipe.dl1_images import Images
-from modelcli.io.sampled_pedestals import ENOUGH_INTERLEAVED, best_pedestal
+from modelcli.io.ctapipe.subarray import SHOWER, are_showers
+from modelcli.io.sampled_pedestals import best_pedestal
 
 _MAX_SAMPLED_CHARGES = 20_000_000  # so that a file of any length opens in about a second
 _LEAST_PERIODS = 3  # under a sky that changes
@@ -27,19 +31,24 @@ def measure_pedestals(
         events = images.events(telescope.tel_id)
         events = events[np.argsort(time[events], kind="stable")]
         showers, interleaved = events[is_shower[events]], events[is_sky[events]]
-        measured.append(_measure(telescope, images, showers, interleaved, time, most_periods) if len(showers) else [])
-        if len(showers) and len(interleaved) >= ENOUGH_INTERLEAVED:
-            notes.append("pedestals and dead pixels were measured from the interleaved pedestal events")
-        elif len(showers):
-            notes.append("pedestals and dead pixels were measured from the pixels outside the images")
+        own = _measure(telescope, images, showers, interleaved, time, most_periods, notes) if len(showers) else []
+        # Images may be reduced only now and then.
+        dropped = next((record.dropped for record in own if not np.isnan(record.dropped)), np.nan)
+        measured.append([replace(record, dropped=dropped) if np.isnan(record.dropped) else record for record in own])
     return measured
 
 
 def _measure(
-    telescope: Telescope, images: Images, showers: np.ndarray, interleaved: np.ndarray, time: np.ndarray, most: int
+    telescope: Telescope,
+    images: Images,
+    showers: np.ndarray,
+    interleaved: np.ndarray,
+    time: np.ndarray,
+    most: int,
+    notes: list[str],
 ) -> list[Pedestal]:
     """One record for each period of equally many images. The events are in order of time."""
-    is_interleaved = len(interleaved) >= ENOUGH_INTERLEAVED
+    is_interleaved = len(interleaved) >= ENOUGH_IMAGES
     events = interleaved if is_interleaved else showers
     n_samples = int(np.isfinite(time[events]).sum()) // SAMPLE_SIZE
 
@@ -57,13 +66,18 @@ def _measure(
         if not _is_steady(overview):
             n_periods = min(n_samples, _LEAST_PERIODS, most)
         elif n_periods == 1:
-            return [best_pedestal(telescope, overview, sample(interleaved), float(np.nan_to_num(time[events[0]])))]
+            start = float(np.nan_to_num(time[events[0]]))
+            return [best_pedestal(telescope, overview, sample(interleaved), start, notes)]
     timed = events[np.isfinite(time[events])] if n_periods > 1 else events
     starts = np.nan_to_num([time[period[0]] for period in np.array_split(timed, max(n_periods, 1))])
     starts = starts if np.all(np.diff(starts) > 0) else starts[:1]
     return [
         best_pedestal(
-            telescope, sample(during(showers, starts, period)), sample(during(interleaved, starts, period)), start
+            telescope,
+            sample(during(showers, starts, period)),
+            sample(during(interleaved, starts, period)),
+            start,
+            notes,
         )
         for period, start in enumerate(starts.tolist())
     ]
@@ -81,9 +95,28 @@ def _is_steady(overview: np.ndarray) -> bool:
     return bool(np.ptp(widths) <= _STEADY * widths.mean() and np.ptp(levels) <= 3 * _STEADY * widths.mean())
 
 
-def _spread(events: np.ndarray) -> np.ndarray:
+def _spread(events: np.ndarray, count: int = SAMPLE_SIZE) -> np.ndarray:
     """Stretches from the start, the middle and the end, so that a pixel that is dead in all is dead for the period."""
-    if len(events) <= SAMPLE_SIZE:
+    if len(events) <= count:
         return events
-    length = SAMPLE_SIZE // 3
+    length = count // 3
     return events[(np.linspace(0, len(events) - length, 3).astype(int)[:, None] + np.arange(length)).ravel()]
+
+
+def checked_types(array: Array, images: Images, event_type: np.ndarray, notes: list[str]) -> np.ndarray:
+    """The events' types, with those of a tag whose images show showers changed to that of a shower."""
+    is_shower = are_showers(event_type)
+    checked = event_type.copy()
+    for tag in np.unique(event_type[~is_shower]).tolist():
+        is_tagged = event_type == tag
+        telescope = max(array.telescopes, key=lambda each: is_tagged[images.events(each.tel_id)].sum())
+        events = images.events(telescope.tel_id)
+        if not is_tagged[events].any():
+            continue
+        tagged = images.sample(telescope.tel_id, _spread(events[is_tagged[events]], event_tags.SAMPLE))
+        some = _spread(events[is_shower[events]], event_tags.SAMPLE // 2)
+        showers = images.sample(telescope.tel_id, some) if len(some) else tagged[:0]
+        if share := event_tags.shower_share(telescope, tagged, showers):
+            notes.append(event_tags.mistagged_note(int(is_tagged.sum()), share))
+            checked[is_tagged] = SHOWER
+    return checked

@@ -1,27 +1,22 @@
 """Read a ctapipe DL1 file (HDF5) of any data model, without ctapipe. sst1mpipe's files are such too."""
 
+from collections.abc import Callable
+
 import h5py
 import numpy as np
 
 from modelcli.instrument.array import Array, Telescope
 from modelcli.instrument.events import Pedestal
 from modelcli.io.ctapipe.dl1_array import SIMULATION_RUN, read_array
-from modelcli.io.ctapipe.dl1_images import (
-    IMAGE_KEYS,
-    MISMATCH,
-    EventKeys,
-    Images,
-    ImageTable,
-    distinct_rows,
-    first_rows,
-)
+from modelcli.io.ctapipe.dl1_images import IMAGE_KEYS, MISMATCH, Images, ImageTable
 from modelcli.io.ctapipe.dl1_monitoring import with_monitoring
 from modelcli.io.ctapipe.dl1_pointing import OBSERVATION_BLOCKS, read_pointings
+from modelcli.io.ctapipe.event_keys import AMBIGUOUS, UNKNOWN, EventKeys, as_ids, distinct_rows, first_rows
 from modelcli.io.ctapipe.subarray import SHOWER, Camera
 from modelcli.io.ctapipe.table_run import Events, TableRun
 from modelcli.io.ctapipe.truth import SHOWER_UNITS, AirColumn, truth_columns
 from modelcli.io.hdf5_table import Table, tables_in
-from modelcli.io.run_checks import Fault, whole_numbers
+from modelcli.io.run_checks import Fault
 
 _TRIGGER = "/dl1/event/subarray/trigger"
 _TELESCOPE_TRIGGER = "/dl1/event/telescope/trigger"
@@ -47,15 +42,21 @@ class Dl1Run(TableRun):
         listed = len(kept)
         triggers = _with_unlisted(triggers, of_telescopes, sources)
         keys = EventKeys(triggers["obs_id"], triggers["event_id"])
-        images = Images(sources, keys.find)
-        if len(keys) > listed or (_TELESCOPE_TRIGGER in file and _lacks_images(of_telescopes, keys, images)):
+        is_lost = _ambiguous(keys, sources)
+
+        def locate(rows: Columns) -> np.ndarray:
+            event = keys.find(rows)
+            return np.where((event >= 0) & np.append(is_lost, False)[event.clip(min=UNKNOWN)], AMBIGUOUS, event)
+
+        images = Images(sources, locate)
+        if len(keys) > listed or (_TELESCOPE_TRIGGER in file and _lacks_images(of_telescopes, locate, images)):
             notes.append(MISMATCH)
         self._showers = Table(file, _SHOWERS) if _SHOWERS in file else None
         if self._showers is not None:
             event = keys.find(self._showers.columns("obs_id", "event_id"))
             self._shower_row = np.full(len(keys), -1)
             self._shower_row[event[event >= 0]] = np.flatnonzero(event >= 0)
-        return Events(keys, triggers["time"], triggers["event_type"], images)
+        return Events(keys, triggers["time"], triggers["event_type"], images, n_lost=int(is_lost.sum()))
 
     def _read_array(self, file: h5py.File, simulated_height: float, notes: list[str]) -> tuple[Array, list[Camera]]:
         tel_ids = self._events.images.tel_ids
@@ -104,7 +105,7 @@ def _triggers(file: h5py.File, path: str) -> Columns:
     table = Table(file, path)
     clock = table.require("time") if path == _TRIGGER else table.first_of("time", "telescopetrigger_time")
     rows = table.columns("obs_id", "event_id", *{"tel_id", "event_type", clock or ""}.intersection(table.names))
-    columns = {name: whole_numbers(rows.get(name, np.zeros(table.n_rows)), name) for name in IMAGE_KEYS}
+    columns = {name: as_ids(rows.get(name, np.zeros(table.n_rows)), name) for name in IMAGE_KEYS}
     columns["time"] = table.times(rows, clock) if clock else np.full(table.n_rows, np.nan)
     return columns | {"event_type": rows.get("event_type", np.full(table.n_rows, SHOWER)).astype(np.int64)}
 
@@ -120,24 +121,34 @@ def _with_unlisted(triggers: Columns, of_telescopes: Columns, sources: list[Imag
     """The array's triggers, and after them the events that only have images, with a telescope's time if any."""
     keys = EventKeys(triggers["obs_id"], triggers["event_id"])
     for source in sources:
-        if len(rows := np.flatnonzero(keys.find(source.keys) < 0)) and source.take(rows[:1]) is None:
-            rows = np.flatnonzero(keys.find(source.keys) < 0)
+        if len(rows := np.flatnonzero(keys.find(source.keys) == UNKNOWN)) and source.take(rows[:1]) is None:
+            rows = np.flatnonzero(keys.find(source.keys) == UNKNOWN)
         if not len(rows):
             continue
-        ids = [whole_numbers(source.keys[name][rows], name) for name in IMAGE_KEYS]
+        ids = [as_ids(source.keys[name][rows], name) for name in IMAGE_KEYS]
+        firsts = np.unique(first_rows(of_telescopes["obs_id"], of_telescopes["event_id"]))
         new = {name: column[np.unique(first_rows(*ids[:2]))] for name, column in zip(IMAGE_KEYS, ids, strict=True)}
-        row = EventKeys(of_telescopes["obs_id"], of_telescopes["event_id"]).find(new)
-        new["time"] = np.append(of_telescopes["time"], np.nan)[row]
-        new["event_type"] = np.append(of_telescopes["event_type"], SHOWER)[row]
+        row = EventKeys(*(of_telescopes[name][firsts] for name in IMAGE_KEYS[:2])).find(new)
+        new["time"] = np.append(of_telescopes["time"][firsts], np.nan)[row]
+        new["event_type"] = np.append(of_telescopes["event_type"][firsts], SHOWER)[row]
         triggers = {name: np.concatenate([column, new[name]]) for name, column in triggers.items()}
         keys = EventKeys(triggers["obs_id"], triggers["event_id"])
     return triggers
 
 
-def _lacks_images(of_telescopes: Columns, keys: EventKeys, images: Images) -> bool:
+def _ambiguous(keys: EventKeys, sources: list[ImageTable]) -> np.ndarray:
+    """Whether each event shares its id with another, and some image with that id could belong to either."""
+    is_lost = np.zeros(len(keys), dtype=bool)
+    for source in sources if keys.sharing().any() else ():
+        rows = keys.find(source.keys) == AMBIGUOUS
+        is_lost |= keys.sharing({name: source.keys[name][rows] for name in IMAGE_KEYS})
+    return is_lost
+
+
+def _lacks_images(of_telescopes: Columns, locate: Callable[[Columns], np.ndarray], images: Images) -> bool:
     """Whether a telescope's images are of other events than its triggers. One without any was left out on purpose."""
-    event = keys.find(of_telescopes)
+    event = locate(of_telescopes)
+    tel_ids = np.where(event == AMBIGUOUS, -1, of_telescopes["tel_id"])
     return any(
-        not np.array_equal(np.unique(event[of_telescopes["tel_id"] == tel_id]), images.events(tel_id))
-        for tel_id in images.tel_ids
+        not np.array_equal(np.unique(event[tel_ids == tel_id]), images.events(tel_id)) for tel_id in images.tel_ids
     )

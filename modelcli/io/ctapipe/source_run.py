@@ -25,6 +25,7 @@ from modelcli.instrument.description import Atmosphere
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.live_time import measure_timing
 from modelcli.instrument.measure_pedestals import SAMPLE_SIZE
+from modelcli.io import event_tags
 from modelcli.io.ctapipe.environment import ALTITUDES, air_column, make_atmosphere, make_field
 from modelcli.io.ctapipe.simtel_blocks import HISTOGRAMS, RUN_HEADER, count_blocks
 from modelcli.io.ctapipe.source_events import (
@@ -57,6 +58,7 @@ class SourceRun(OpenRun):
     """A stream: its first events are read ahead for the pedestals, and going back means reading it again."""
 
     _is_whole = False  # whether its blocks have been seen to be complete
+    _are_pedestals_showers = False  # whether the events that it tags as sky pedestals show showers
 
     def _open(self, stack: ExitStack) -> RunHeader:
         notes: list[str] = []
@@ -71,10 +73,11 @@ class SourceRun(OpenRun):
             self._air = air_column(self._array.atmosphere, notes) if source.is_simulation else None
         self._rest: Iterator[Event] | None = stack.enter_context(closing(self._events(source, notes)))
         self._sample = self._read_ahead(self._rest)
+        self._check_tags(notes)
         sample = make_batch(self._sample, self._array, None) if self._sample else None
-        pedestals = pedestals_from_sample(self._array, sample, is_whole=self.n_events is not None)
+        pedestals = pedestals_from_sample(self._array, sample, self.n_events is not None, notes)
         if self._sample:
-            notes.append(f"pedestals and dead pixels were measured from the first {len(self._sample)} events")
+            notes.append(f"the pedestals rest on the first {len(self._sample)} events")
         if throws is not None and blocks is not None and not blocks[HISTOGRAMS]:
             throws = None
             notes.append("no histograms close it, so the number of thrown showers is unsure: it gives no responses")
@@ -93,6 +96,26 @@ class SourceRun(OpenRun):
         )
         self._is_bad = np.zeros(0, dtype=bool)
         return header if source.is_simulation or not self._sample else self._observed(header)
+
+    def _check_tags(self, notes: list[str]) -> None:
+        """Of the events that were read ahead. Those tagged as flat fields are not calibrated, and go unchecked."""
+        for telescope in self._array.telescopes:
+            tagged, showers = (
+                [e.images[telescope.tel_id] for e in self._sample if e.status == kind and telescope.tel_id in e.images]
+                for kind in (Status.NOT_A_SHOWER, Status.GOOD)
+            )
+            images = (np.reshape(each, (-1, telescope.n_pixels)) for each in (tagged, showers))
+            if tagged and (share := event_tags.shower_share(telescope, *images)):
+                notes.append(event_tags.mistagged_note(len(tagged), share))
+                self._are_pedestals_showers = True
+                self._sample = list(map(self._retagged, self._sample))
+                return
+
+    def _retagged(self, event: Event) -> Event:
+        return replace(event, status=Status.GOOD) if self._are_pedestals_showers and event.images else event
+
+    def _is_shower(self, event: Any) -> bool:
+        return is_shower(event) or (self._are_pedestals_showers and event.trigger.event_type.value in SKY_PEDESTALS)
 
     def _check_blocks(self) -> Counter[int] | None:
         """Those of a sim_telarray file, or None for another format."""
@@ -124,10 +147,13 @@ class SourceRun(OpenRun):
     def _observed(self, header: RunHeader) -> RunHeader:
         """With the live time, for which all triggers are read once beforehand, uncalibrated."""
         with _quiet(), self._new_source() as source:
-            rows = ((e.index.obs_id, e.index.event_id, e.trigger.time.unix, is_shower(e)) for e in source)
+            rows = ((e.index.obs_id, e.index.event_id, e.trigger.time.unix, self._is_shower(e)) for e in source)
             found = np.fromiter(rows, [("obs_id", "i8"), ("event_id", "i8"), ("time", "f8"), ("is_shower", "?")])
         time, dead_time = np.where(found["time"] > 0, found["time"], np.nan), self._settings.dead_time
-        timing = measure_timing(found["obs_id"], found["event_id"], time, found["is_shower"], None, dead_time)
+        counts = found["is_shower"]
+        if event_tags.has_implausible_rate(~counts, time):
+            header, counts = replace(header, notes=(*header.notes, event_tags.IMPLAUSIBLE_RATE)), np.zeros_like(counts)
+        timing = measure_timing(found["obs_id"], found["event_id"], time, counts, None, dead_time)
         self._is_bad = timing.is_bad
         return with_timing(header, timing, dead_time)
 
@@ -190,7 +216,7 @@ class SourceRun(OpenRun):
                 if event is None:
                     break
                 reduced = reduce_event(event, _images(source, event, calibrate, notes), self._array)
-            yield reduced
+            yield self._retagged(reduced)
 
 
 def _as_read(event: Event) -> Event:

@@ -14,6 +14,11 @@ SKY_PEDESTALS = (2, 5)  # in its earlier releases and in lstchain, and in its la
 FIRST_PHYSICS_EVENT_TYPE = 16  # ctapipe's lower event types are flat fields and pedestals
 
 
+def are_showers(event_type: np.ndarray) -> np.ndarray:
+    """An unknown type is mostly a shower."""
+    return (event_type >= FIRST_PHYSICS_EVENT_TYPE) | (event_type < 0)
+
+
 @dataclass(frozen=True, eq=False)
 class Camera:
     """Pixels in ctapipe's `CameraFrame`, in metres, before the camera's rotation (deg) is undone."""
@@ -57,7 +62,7 @@ class Known:
 
 
 # As lstchain and ctapipe_io_magic have them.
-LA_PALMA = Known("La Palma", Site(-17.8915, 28.7615, 2200.0), {"LSTCam": 29.30565, "MAGICCam": 16.97 * 1.0713})
+LA_PALMA = Known("La Palma", Site(-17.8915, 28.7615, 2200.0), {"LSTCam": 29.30565, "MAGICCam": 18.212})
 # The observatory of SST-1M's two prototypes, to a few hundred metres.
 ONDREJOV = Known("Ondřejov", Site(14.7836, 49.9106, 510.0), {})
 

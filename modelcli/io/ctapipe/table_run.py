@@ -9,15 +9,19 @@ import h5py
 import numpy as np
 
 from modelcli.instrument.array import Array, Telescope
-from modelcli.instrument.events import EventBatch, Pedestal, RunHeader
+from modelcli.instrument.events import EventBatch, Pedestal, RunHeader, Simulation
+from modelcli.instrument.flat_field import Unevenness, unevenness
 from modelcli.instrument.live_time import measure_timing
 from modelcli.io import run_checks as checks
 from modelcli.io.ctapipe.dl1_array import is_whole_simulation, read_field, read_throws
-from modelcli.io.ctapipe.dl1_images import MISMATCH, EventKeys, Images
-from modelcli.io.ctapipe.dl1_pedestals import measure_pedestals
+from modelcli.io.ctapipe.dl1_images import MISMATCH, Images
+from modelcli.io.ctapipe.dl1_pedestals import checked_types, measure_pedestals
 from modelcli.io.ctapipe.environment import air_column
-from modelcli.io.ctapipe.subarray import FIRST_PHYSICS_EVENT_TYPE, SKY_PEDESTALS, Camera
-from modelcli.io.ctapipe.truth import AirColumn, make_simulation
+from modelcli.io.ctapipe.event_keys import EventKeys
+from modelcli.io.ctapipe.merged_runs import Throws, for_these_events
+from modelcli.io.ctapipe.subarray import SKY_PEDESTALS, Camera, are_showers
+from modelcli.io.ctapipe.truth import AirColumn, could_be_thrown, make_simulation
+from modelcli.io.event_tags import IMPLAUSIBLE_RATE, has_implausible_rate
 from modelcli.io.hdf5_table import Table, open_hdf5
 from modelcli.io.header import PERHAPS_PARTIAL
 from modelcli.io.orientation import with_true_orientation
@@ -28,6 +32,8 @@ from modelcli.io.timing import with_bad_times, with_timing
 from modelcli.status import Status
 
 _POINTINGS_AT_ONCE = 100_000  # events
+_FLAT_FIELDS = 60  # images, which give the scatter of the gains to a tenth of a percent
+_BY_ORDER = "they take the images with that id in the file's order"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +44,9 @@ class Events:
     time: np.ndarray  # Unix seconds, NaN if not known
     event_type: np.ndarray  # ctapipe's
     images: Images
-    # Seconds since the trigger before, even if that is not in the file. None if the file does not say.
+    # (event, readout): seconds since the trigger before, even if that is not in the file. None if it does not say.
     interval: np.ndarray | None = None
+    n_lost: int = 0  # events whose images cannot be told from those of another with the same id
 
 
 class TableRun(IndexedRun):
@@ -82,15 +89,19 @@ class TableRun(IndexedRun):
         throws = read_throws(settings)
         self._events = events = self._read_events(file, throws is not None, notes)
         self.n_events = len(events.keys)
-        self._is_shower = (events.event_type >= FIRST_PHYSICS_EVENT_TYPE) | (events.event_type < 0)
-        if not self._is_shower.all():
-            notes.append(f"{np.count_nonzero(~self._is_shower):,} pedestal and flat-field events are given no images")
+        if n_sharing := int(events.keys.sharing().sum()) or events.n_lost:
+            fate = f"{events.n_lost:,} are lost, as their images cannot be told apart" if events.n_lost else _BY_ORDER
+            notes.append(f"{n_sharing:,} events have an id that is repeated or empty; {fate}")
         array, cameras = self._read_array(file, np.nan if throws is None else throws["prod_site_alt"][0], notes)
         array = Array(array.site, array.telescopes, array.atmosphere, read_field(settings))
         checks.telescope_indices(array, np.array(events.images.tel_ids, dtype=np.int64))
         self._place = {telescope.tel_id: place for place, telescope in enumerate(array.telescopes)}
         for telescope in array.telescopes:
             events.images.check_size(telescope.tel_id, telescope.n_pixels)
+        event_type = checked_types(array, events.images, events.event_type, notes)
+        self._is_shower, self._is_sky = are_showers(event_type), np.isin(event_type, SKY_PEDESTALS)
+        if not self._is_shower.all():
+            notes.append(f"{np.count_nonzero(~self._is_shower):,} pedestal and flat-field events are given no images")
         self._air = air_column(array.atmosphere, notes) if self._has_truth(file) else None
         pedestals = self._read_pedestals(file, array, cameras, notes)
         if events.images.broken_promise:  # the first samples were of the wrong events
@@ -98,7 +109,7 @@ class TableRun(IndexedRun):
             notes.append(MISMATCH)
         if strays := sum(events.images.strays.values()):
             notes.append(f"{strays:,} images have no parameters, and so no time or pointing; they are left out")
-        simulation = None if throws is None else make_simulation(throws, notes)
+        simulation = None if throws is None else self._simulation(throws, notes)
         is_closed = self.THROWN_HISTOGRAM is None or self.THROWN_HISTOGRAM in file
         if simulation and settings and not (is_closed and is_whole_simulation(settings, events.keys.event_id)):
             notes.append(PERHAPS_PARTIAL)
@@ -112,6 +123,21 @@ class TableRun(IndexedRun):
         self._is_bad = np.zeros(self.n_events, dtype=bool)
         return self._observed(header) if throws is None and self._air is None else self._simulated(header)
 
+    def _simulation(self, stated: Throws, notes: list[str]) -> Simulation | None:
+        """What was thrown for the events that the file holds, and that we can read."""
+        events = self._events
+        throws, is_assumed = for_these_events(stated, events.keys.obs_id, events.keys.event_id, notes)
+        if (
+            is_assumed
+            and self._air is not None
+            and not could_be_thrown(throws, self._truth(0, len(events.keys), self._air))
+        ):
+            notes.append("their showers show that they were not, so it gives no responses; give each run its own file")
+            return None
+        with_images = len(np.unique(np.concatenate([[-1], *map(events.images.events, events.images.tel_ids)]))) - 1
+        kept = with_images / (with_images + events.n_lost) if events.n_lost else 1.0
+        return make_simulation(throws | {"n_thrown": np.ceil(throws["n_thrown"] * kept)}, notes)
+
     def _amended(self) -> RunHeader:
         return with_true_orientation(self.header, self._first_events()) if len(self._place) > 1 else self.header
 
@@ -119,8 +145,7 @@ class TableRun(IndexedRun):
         self, file: h5py.File, array: Array, cameras: list[Camera], notes: list[str]
     ) -> tuple[tuple[Pedestal, ...], ...]:
         events, result = self._events, []
-        is_sky = np.isin(events.event_type, SKY_PEDESTALS)
-        measured = measure_pedestals(array, events.images, events.time, self._is_shower, is_sky, notes)
+        measured = measure_pedestals(array, events.images, events.time, self._is_shower, self._is_sky, notes)
         for telescope, camera, own in zip(array.telescopes, cameras, measured, strict=True):
             records = self._with_stated(file, telescope, own, notes) if own else [absent_pedestal(telescope)]
             result.append(tuple(with_broken(record, camera.odd_pixels) for record in records))
@@ -129,12 +154,15 @@ class TableRun(IndexedRun):
     def _observed(self, header: RunHeader) -> RunHeader:
         """With the live time. That of events without a pointing is lost to the analysis, and so does not count."""
         events, notes = self._events, []
-        pointed = self._pointed()
+        pointed, counts = self._pointed(), self._is_shower
+        if has_implausible_rate(~self._is_shower, events.time):
+            notes.append(IMPLAUSIBLE_RATE)
+            counts = np.zeros_like(counts)
         timing = measure_timing(
             events.keys.obs_id,
             events.keys.event_id,
             events.time,
-            self._is_shower & pointed,
+            counts & pointed,
             events.interval,
             self._settings.dead_time,
         )
@@ -165,6 +193,17 @@ class TableRun(IndexedRun):
         spans = np.maximum.reduceat(time, firsts) - np.minimum.reduceat(time, firsts)
         start, stop = float(time.min()), float(time.max())
         return replace(header, time_start=start, time_stop=stop, live_time=float(spans.sum()))
+
+    def unevenness(self, place: int) -> Unevenness:
+        tel_id, images = self.header.array.telescopes[place].tel_id, self._events.images
+        events = images.events(tel_id)
+        events = events[~self._is_shower[events] & ~self._is_sky[events]][:_FLAT_FIELDS]
+        working = ~np.any([record.broken for record in self.header.pedestals[place]], axis=0)
+        if not len(events) or not working.any():
+            return Unevenness()
+        with self._reading():
+            charge, time = images.timed_sample(tel_id, events)
+        return unevenness(charge[:, working], None if time is None else time[:, working])
 
     def _obs_ids(self) -> list[int]:
         return np.unique(self._events.keys.obs_id).tolist() or [self.header.run_id]

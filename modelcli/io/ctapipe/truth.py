@@ -7,6 +7,7 @@ import numpy as np
 
 from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.events import ELECTRON, GAMMA, PROTON, Simulation
+from modelcli.instrument.sphere import separation
 from modelcli.instrument.throws import from_rows, shape_notes
 from modelcli.io.pointing import clipped_altitude
 from modelcli.shower.longitudinal import RADIATION_LENGTH
@@ -90,18 +91,37 @@ def make_simulation(throws: Mapping[str, np.ndarray], notes: list[str]) -> Simul
     Those of `THROW_EXTRAS` may be given too; without `core_pos_mode` the cores lie on a disc or an annulus.
     """
     rows = [dict(zip(throws, map(float, row), strict=True)) for row in zip(*throws.values(), strict=True)]
-    altitudes, azimuths = (np.concatenate([throws[f"min_{name}"], throws[f"max_{name}"]]) for name in ("alt", "az"))
-    one_axis = np.ptp(altitudes) < _SAME_AXIS and np.ptp(azimuths) < _SAME_AXIS
-    if not (one_axis and np.all(throws["n_thrown"] > 0)):
+    spans = [abs(row[f"max_{name}"] - row[f"min_{name}"]) for row in rows for name in ("alt", "az")]
+    if not (np.all(np.less(spans, _SAME_AXIS)) and np.all(throws["n_thrown"] > 0)):
         notes.append(
             "the showers were not thrown in a known number about one axis: the run gives no response functions"
         )
         return None
-    axis = {"source_alt": float(clipped_altitude(np.array(rows[0]["max_alt"]))), "source_az": rows[0]["max_az"] % 360}
-    simulation = from_rows(_spectrum_and_cone(row) | _cores(row) | axis for row in rows)
+    simulation = from_rows(_spectrum_and_cone(row) | _cores(row) | _axis(row, rows[0]) for row in rows)
     notes += shape_notes(simulation)
     version = rows[0].get("corsika_version", np.nan)
     return replace(simulation, simulator=f"CORSIKA {version / 1000:.3f}" if version > 0 else "")
+
+
+def could_be_thrown(throws: Mapping[str, np.ndarray], truth: Mapping[str, np.ndarray]) -> bool:
+    """Whether the energies and the directions of the `true_*` columns lie within the settings."""
+    if not truth:
+        return True
+    energy = truth["true_energy"][:, None]
+    axes = np.unique(np.column_stack([throws[name] for name in ("max_az", "max_alt", "max_viewcone_radius")]), axis=0)
+    off_axis = separation(truth["true_az"][:, None], truth["true_alt"][:, None], axes[:, 0], axes[:, 1])
+    is_outside = (off_axis > axes[:, 2] + 10 * _SAME_AXIS).all(axis=1)
+    is_beyond = (energy < 0.999 * throws["energy_range_min"].min()) | (
+        energy > 1.001 * throws["energy_range_max"].max()
+    )
+    return not (is_outside.any() or is_beyond.any())
+
+
+def _axis(row: Mapping[str, float], first: Mapping[str, float]) -> dict[str, float]:
+    """That of the `first` row, if it differs from that only by rounding."""
+    if separation(row["max_az"], row["max_alt"], first["max_az"], first["max_alt"]) < _SAME_AXIS:
+        row = first
+    return {"source_alt": float(clipped_altitude(np.array(row["max_alt"]))), "source_az": row["max_az"] % 360}
 
 
 def _spectrum_and_cone(row: Mapping[str, float]) -> dict[str, float]:

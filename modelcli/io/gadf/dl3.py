@@ -27,7 +27,7 @@ _CLOCK = {
     "TIMESYS": "TT",
     "TIMEREF": "LOCAL",
 }
-EVENT_COLUMNS = ("event_id", "time", "ra", "dec", "energy", "alt", "az")
+EVENT_COLUMNS = ("event_id", "time", "ra", "dec", "energy", "alt", "az", "gammaness")
 _INDEX_UNITS = {
     **dict.fromkeys(["OBS_ID", "OBS_MODE", "DEADC", "N_TELS", "TELLIST", "OBJECT", "EVENT_COUNT", "SIMULATR"]),
     **dict.fromkeys(["DATE-OBS", "TIME-OBS", "DATE-END", "TIME-END"]),
@@ -71,6 +71,7 @@ def event_hdus(
         fits.Column("ENERGY", "E", "TeV", array=events["energy"]),
         fits.Column("ALT", "E", "deg", array=events["alt"]),
         fits.Column("AZ", "E", "deg", array=events["az"]),
+        fits.Column("GAMMANESS", "E", array=events["gammaness"]),
     ]
     sky = {"RADESYS": "ICRS", "RADECSYS": "ICRS", "EQUINOX": 2000.0}
     starts, stops = elapsed(good_times).T

@@ -4,6 +4,8 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
+import numpy as np
+
 from modelcli.io.gadf.fits_file import existing_header, open_fits
 from modelcli.io.header import Header
 
@@ -21,6 +23,11 @@ def kinds_by_file(folder: Path) -> dict[str, set[str]]:
         for name, kind in zip(hdus[1].data["FILE_NAME"], hdus[1].data["HDU_TYPE"], strict=True):
             kinds.setdefault(name, set()).add(kind)
     return kinds
+
+
+def names_a_target(folder: Path) -> bool:
+    with open_fits(folder / OBS_INDEX, "export") as (_, hdus):
+        return bool(np.isfinite(hdus[1].data["RA_OBJ"]).any())
 
 
 def complete_header(folder: Path) -> Header | None:

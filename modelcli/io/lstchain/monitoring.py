@@ -13,51 +13,69 @@ import numpy as np
 from modelcli.instrument.events import Pedestal
 from modelcli.io.hdf5_table import Table
 from modelcli.io.run_checks import as_float32
-from modelcli.io.stated_pedestals import pixel_values, updated, with_masks
+from modelcli.io.stated_pedestals import credible_widths, if_usable, pixel_values, unusable_pixels, updated, with_masks
 
 _FIRST = "/dl1/event/telescope/monitoring"
 _CAT_B = "/dl1/monitoring/telescope/catB"  # a later calibration from the interleaved events, in p.e.
+_OWN_OFFSET = 1.5  # times the camera's width
 
 
 def with_monitoring(file: h5py.File, records: list[Pedestal], notes: list[str]) -> list[Pedestal]:
-    n_pixels = len(records[0].broken)
     groups = [group for group in (_FIRST, _CAT_B) if f"{group}/calibration" in file]
     for group in groups:
-        table = Table(file, f"{group}/calibration")
-        rows = table.whole()
-        if not len(rows):
-            continue
-        unusable = pixel_values(table, rows, "unusable_pixels", n_pixels).max(axis=1) != 0
-        # Calibration 0 is the one that the images were made with. It was taken before the run, in the dark.
-        in_dark = rows["calibration_id"] == 0 if group == _FIRST else np.zeros(len(rows), dtype=bool)
-        times = _times(table, rows)
         if group == groups[-1] and f"{group}/pedestal" in file:
-            widths = _widths(Table(file, f"{group}/pedestal"), table, rows, n_pixels)
-            if len(usable := np.flatnonzero(~in_dark[: len(widths)] & (widths > 0).any(axis=1))):
-                records = updated(records, times[usable], widths[usable], _with_pattern)
-                notes.append("each pixel's share of the noise is that of the file's interleaved pedestals")
-        records = with_masks(records, times[~in_dark], unusable[~in_dark])
-        records = [replace(record, broken=record.broken | unusable[in_dark].any(axis=0)) for record in records]
-        notes.append("the unusable pixels of the file's calibration are left out")
+            with if_usable(notes):
+                records = _with_widths(file, group, records, notes)
+        with if_usable(notes):
+            records = _with_unusable(Table(file, f"{group}/calibration"), records, notes)
     return records
 
 
-def _times(table: Table, rows: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(table.unix_times(rows, table.require("time_min")))
+def _when(table: Table, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From when each row holds, and whether it is of calibration 0, which was taken before the run and in the dark."""
+    clock = table.first_of("time_min", "time")
+    times = np.nan_to_num(table.unix_times(rows, clock)) if clock else np.zeros(len(rows))
+    numbers = rows["calibration_id"] if "calibration_id" in table.names else np.arange(len(rows))
+    return times, (numbers == 0) & table.path.startswith(_FIRST)
 
 
-def _widths(pedestals: Table, calibrations: Table, rows: np.ndarray, n_pixels: int) -> np.ndarray:
-    """The high gain's, (row, pixel) in p.e. lstchain writes a row of pedestals with each row of calibrations."""
+def _with_unusable(table: Table, records: list[Pedestal], notes: list[str]) -> list[Pedestal]:
+    rows = table.whole()
+    if not len(rows):
+        return records
+    unusable = unusable_pixels(pixel_values(table, rows, "unusable_pixels", len(records[0].broken)))
+    times, in_dark = _when(table, rows)
+    if table.path.startswith(_FIRST):
+        # These rows did not make the images, so one that flags the whole camera has only failed itself.
+        unusable[~in_dark & (unusable.mean(axis=1) > 0.5)] = False
+    records = with_masks(records, times[~in_dark], unusable[~in_dark])
+    notes.append("the unusable pixels of the file's calibration are left out")
+    return [replace(record, broken=record.broken | unusable[in_dark].any(axis=0)) for record in records]
+
+
+def _with_widths(file: h5py.File, group: str, records: list[Pedestal], notes: list[str]) -> list[Pedestal]:
+    """By the high gain. lstchain writes a row of pedestals with each row of calibrations."""
+    calibrations, pedestals = Table(file, f"{group}/calibration"), Table(file, f"{group}/pedestal")
+    rows, n_pixels = calibrations.whole(), len(records[0].broken)
+    if "charge_std" not in pedestals.names or pedestals.n_rows != len(rows) or not len(rows):
+        return records
     widths = pixel_values(pedestals, pedestals.whole(), "charge_std", n_pixels)[:, 0]
-    gains = pixel_values(calibrations, rows, "dc_to_pe", n_pixels)[:, 0]
-    return as_float32(widths * gains) if len(widths) == len(gains) else np.zeros((0, n_pixels))
+    if "dc_to_pe" in calibrations.names:  # data that were calibrated online are in p.e. already
+        widths = widths * pixel_values(calibrations, rows, "dc_to_pe", n_pixels)[:, 0]
+    times, in_dark = _when(calibrations, rows)
+    usable = np.flatnonzero(~in_dark & (widths > 0).any(axis=1))
+    if len(usable):
+        notes.append("each pixel's share of the noise is that of the file's table, where the images bear it out")
+    return updated(records, times[usable], as_float32(widths[usable]), _with_pattern)
 
 
 def _with_pattern(record: Pedestal, widths: np.ndarray) -> Pedestal:
-    """A pixel without a width keeps the measured one. The peak finder's offset grows in step with the noise."""
+    """The peak finder's offset grows in step with the noise."""
     known = np.isfinite(widths) & (widths > 0) & ~record.broken
     if not known.any():
         return record
     level = np.median(record.sigma_p[known]) / np.median(widths[known])
-    sigma_p = np.where(known, level * widths, record.sigma_p)
-    return replace(record, sigma_p=sigma_p, offset=record.offset * sigma_p / record.sigma_p)
+    sigma_p = credible_widths(record, np.where(known, level * widths, np.nan))
+    # An offset that was measured for the pixel itself has grown already.
+    has_own = record.sigma_p > _OWN_OFFSET * np.median(record.sigma_p)
+    return replace(record, sigma_p=sigma_p, offset=record.offset * np.where(has_own, 1, sigma_p / record.sigma_p))

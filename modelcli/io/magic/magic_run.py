@@ -29,7 +29,10 @@ class MagicRun(ParameterRun):
     def _read_tables(self, file: h5py.File, simulated: bool, notes: list[str]) -> tuple[Parameters, list[ImageTable]]:
         tables = [table for name, table in tables_in(file, "/events/dl1", _PROGRAM).items() if name.startswith("image")]
         if not tables:
-            raise Fault("it holds no images; set save_images: true in its config, and process the run again")
+            raise Fault(
+                "it holds no images; for MAGIC's calibrated files, set save_images: true in its config and process "
+                "the run again; for a simulation, give the sim_telarray file itself"
+            )
         table = Table(file, "/events/parameters", _PROGRAM)
         rows = table.columns(*IMAGE_KEYS, "pointing_alt", "pointing_az", *set(_OPTIONAL).intersection(table.names))
         angles = [table.values(rows, f"pointing_{angle}", "deg", usual="rad") for angle in ("alt", "az")]

@@ -1,7 +1,7 @@
 """The ROOT file around each of our outputs: a string `header`, and TTrees."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,13 +24,13 @@ _MAKERS = {
 
 
 @contextlib.contextmanager
-def create(path: Path, header: Header) -> Iterator[Any]:
-    """An uproot directory to fill. The file appears when the block succeeds."""
+def create(path: Path, header: Header | Callable[[], Header]) -> Iterator[Any]:
+    """An uproot directory to fill. The file appears when the block succeeds, and only then is `header` called."""
     # A file object, because uproot takes a name for a URL, and a colon in it for the start of an object's name.
     with atomic_output(path) as draft, draft.open("w+b") as file, uproot.recreate(file) as root:
         root.compression = uproot.ZSTD(1)
-        root["header"] = header.to_json()
         yield root
+        root["header"] = (header() if callable(header) else header).to_json()
 
 
 def jagged(values: np.ndarray, starts: np.ndarray) -> ak.Array:

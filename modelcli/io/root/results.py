@@ -16,6 +16,7 @@ import numpy as np
 from modelcli.errors import InputError
 from modelcli.io.header import Header
 from modelcli.io.root.container import create, decoding, jagged, open_output
+from modelcli.io.root.packing import packed, unpacked
 from modelcli.io.run_checks import starts_of
 from modelcli.io.summary import RunSummary
 
@@ -56,7 +57,7 @@ class _TreeWriter:
     def flush(self) -> None:
         if not self._waiting:
             return
-        columns = concatenate(self._waiting)
+        columns = {name: packed(name, values) for name, values in concatenate(self._waiting).items()}
         if self._tree is None:
             types = {
                 name: ak.types.ListType(ak.types.NumpyType(values.dtype.name))
@@ -73,12 +74,14 @@ class _TreeWriter:
 class ResultWriter:
     """A tree's first batch defines its columns, so a tree with no rows needs an empty batch.
 
-    `cut_flow` (each cut's name and the events left after it) and `extra` (plain data) are stored at the end.
+    `cut_flow` (each cut's name and the events left after it) and `extra` (plain data) are stored at the end, as
+    are `header` and `run`.
     """
 
-    def __init__(self, root: Any) -> None:
+    def __init__(self, root: Any, header: Header, run: RunSummary) -> None:
+        self.header, self.run = header, run
         self.cut_flow: Sequence[tuple[str, int]] = ()
-        self.extra: Mapping[str, Any] = {}
+        self.extra: dict[str, Any] = {}
         self._root = root
         self._trees: dict[str, _TreeWriter] = {}
 
@@ -103,12 +106,13 @@ def _nested(columns: Columns) -> dict[str, Any]:
 @contextlib.contextmanager
 def write_results(path: Path, header: Header, run: RunSummary) -> Iterator[ResultWriter]:
     """The file appears when the block succeeds."""
-    with create(path, header) as root:
-        writer = ResultWriter(root)
+    writer: ResultWriter
+    with create(path, lambda: writer.header) as root:
+        writer = ResultWriter(root, header, run)
         yield writer
         writer.flush()
         cut_flow = [[name, int(count)] for name, count in writer.cut_flow]
-        root["summary"] = json.dumps({"run": run.to_plain(), "cut_flow": cut_flow, "extra": writer.extra})
+        root["summary"] = json.dumps({"run": writer.run.to_plain(), "cut_flow": cut_flow, "extra": writer.extra})
 
 
 class Results:
@@ -170,7 +174,7 @@ class Results:
 def _column(branch: Any, start: int, stop: int | None) -> np.ndarray:
     library = "ak" if is_per_image(branch.name) else "np"
     values = branch.array(entry_start=start, entry_stop=stop, library=library, array_cache=None)
-    return np.asarray(ak.flatten(values) if is_per_image(branch.name) else values)
+    return unpacked(branch.name, np.asarray(ak.flatten(values) if is_per_image(branch.name) else values))
 
 
 @contextlib.contextmanager

@@ -12,15 +12,17 @@ from modelcli.errors import InputError
 from modelcli.instrument import throws
 from modelcli.instrument.array import Array, Site, Telescope
 from modelcli.instrument.description import Atmosphere
-from modelcli.instrument.events import EventBatch, Pedestal, RunHeader, Simulation
-from modelcli.instrument.live_time import Intervals, measure_timing
+from modelcli.instrument.events import OWN_SIMULATOR, EventBatch, Pedestal, RunHeader, Simulation
+from modelcli.instrument.intervals import is_within
+from modelcli.instrument.live_time import measure_timing
 from modelcli.io import run_checks as checks
+from modelcli.io.checked_pedestals import with_checked_pedestals
+from modelcli.io.dead_charges import GROUP
 from modelcli.io.header import Header
 from modelcli.io.root.columns import Tree
 from modelcli.io.run_base import IndexedRun
 from modelcli.io.run_checks import Fault, ForeignFile
-from modelcli.io.sampled_pedestals import with_suppression
-from modelcli.io.timing import with_bad_times, with_checked_timing
+from modelcli.io.timing import with_bad_times, with_checked_timing, within_good_times
 from modelcli.status import Status
 
 FORMAT_VERSION = 2
@@ -69,16 +71,18 @@ class RootRun(IndexedRun):
         return header
 
     def _amended(self) -> RunHeader:
-        header = with_suppression(self.header, self._first_events())
+        header = self.header
+        if self.n_events and not (header.simulation and header.simulation.simulator.startswith(OWN_SIMULATOR)):
+            header = with_checked_pedestals(header, self._stretches(min(GROUP, self._largest_batch // 3)))
         if header.simulation or self._truth or not self.n_events:  # simulated times are a computer's
             return header
         time, alt = (self._whole(name).astype(np.float64) for name in ("time", "pointing_alt"))
         event_id = self._whole("event_id")
         counts = np.isfinite(alt) & (self._whole("status") == 0 if "status" in self._columns else True)
         if header.good_times:
-            self._is_bad = np.isfinite(time + alt) & ~_within(header.good_times, time)
+            self._is_bad = np.isfinite(time + alt) & ~is_within(header.good_times, time)
             if self._settings.dead_time is None:
-                return header
+                return within_good_times(header)
         timing = measure_timing(self._obs_id(), event_id, time, counts & ~self._is_bad, None, self._settings.dead_time)
         self._is_bad |= timing.is_bad
         return with_checked_timing(header, timing, self._settings.dead_time)
@@ -141,12 +145,6 @@ class RootRun(IndexedRun):
         filled = np.full(counts.sum(), np.nan)
         filled[np.repeat(own_counts > 0, counts)] = values
         return filled
-
-
-def _within(good_times: Intervals, time: np.ndarray) -> np.ndarray:
-    starts, stops = np.transpose(good_times)
-    which = np.searchsorted(starts, time, side="right") - 1
-    return np.asarray((which >= 0) & (time <= stops[which]))
 
 
 def _status(values: np.ndarray) -> np.ndarray:

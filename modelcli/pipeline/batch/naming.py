@@ -20,6 +20,11 @@ def stem(source: Path) -> str:
     return _ENDINGS.sub("", source.name) or source.name
 
 
+def observation_stem(source: Path) -> str:
+    """The stem without a sub-run's number: `dl1_LST-1.Run04192.0007.h5` gives `dl1_LST-1.Run04192`."""
+    return re.sub(r"(?<=\d)[._]\d+$", "", stem(source))
+
+
 def distinct(paths: Paths) -> list[Path]:
     """Each path once, in order."""
     paths = [paths] if isinstance(paths, str | os.PathLike) else paths

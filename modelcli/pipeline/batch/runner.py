@@ -13,7 +13,8 @@ from pathlib import Path
 
 from modelcli import files
 from modelcli.errors import InputError
-from modelcli.io.header import Header, Source, stamp, unreadable
+from modelcli.io.header import Header, Source, stamp, stamp_of, unreadable
+from modelcli.notes import Notes, some_files
 from modelcli.pipeline.batch.naming import Namer, distinct
 from modelcli.pipeline.batch.pool import open_pool
 from modelcli.pipeline.batch.progress import progress_bar
@@ -34,7 +35,9 @@ def run_files(stage: FileStage, sources: Paths, out: Path, options: BatchOptions
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(open_pool(options.jobs, options.scheduler))
         advance = stack.enter_context(progress_bar(stage.kind, sum(sizes.values()), options.progress))
-        outcomes = _Batch(stage, sizes, out, options, pool, advance).run()
+        batch = _Batch(stage, sizes, out, options, pool, advance)
+        stack.callback(batch.log_summary)
+        outcomes = batch.run()
     return [outcomes[source] for source in sizes]
 
 
@@ -70,6 +73,7 @@ class _Batch:
         self.jobs: set[_Job] = set()
         self.n_tasks = 0
         self.outcomes: dict[Path, Outcome] = {}
+        self.warnings = Notes()
 
     def run(self) -> dict[Path, Outcome]:
         announced = 0
@@ -97,6 +101,18 @@ class _Batch:
                 job.claim.release()
         return self.outcomes
 
+    def log_summary(self) -> None:
+        """What many files have in common is said once, with their number."""
+        for line in self.warnings.lines():
+            log.warning("%s", line)
+        if young := [source for source, outcome in self.outcomes.items() if outcome.state is State.TOO_YOUNG]:
+            log.info("%s: may still be being written; left for next time", some_files(young))
+        done = [outcome for outcome in self.outcomes.values() if outcome.state is State.DONE]
+        if len(done) == 1:
+            log.info("%s: wrote %s", done[0].source, done[0].output)
+        elif done:
+            log.info("wrote %s", some_files([outcome.output for outcome in done]))
+
     def _start(self, source: Path) -> None:
         try:
             found = source.stat()
@@ -104,8 +120,7 @@ class _Batch:
             raise unreadable(source, error) from error
         if stat.S_ISDIR(found.st_mode):
             raise InputError(f"{source}: is a folder; name the files in it")
-        if self.options.min_age and time.time() - found.st_mtime < self.options.min_age:
-            log.info("%s: may still be being written; left for next time", source)
+        if self.options.is_too_young(found):
             self._skip(Outcome(source, State.TOO_YOUNG))
             return
         output, current = self.namer.choose(source)
@@ -172,9 +187,9 @@ class _Batch:
         if job.claim.path.name != (plain := self.namer.plain(job.source)).name:
             log.warning("%s: %s belongs to another input; using %s", job.source, plain, job.claim.path.name)
         for warning in value or ():
-            log.warning("%s: %s", job.source, warning)
+            self.warnings.add(job.source, warning)
         earlier = self.namer.earlier.get(job.source)
-        log.info("%s: wrote %s", job.source, job.claim.path)
+        log.debug("%s: is done", job.source)
         self.outcomes[job.source] = Outcome(job.source, State.DONE, job.claim.path, replaced=earlier)
 
     def _skip(self, outcome: Outcome) -> None:
@@ -201,16 +216,9 @@ def _finish(stage: FileStage, source: Path, seen: str, pieces: Sequence[Path], d
         warnings = stage.splitter.join(source, pieces, draft, header)
     else:
         warnings = stage.process(source, draft, header)
-    if _version(source) != seen:
+    if stamp_of(source) != seen:
         raise InputError(f"{source}: changed while it was being read; run again when it is complete (see --min-age)")
     return warnings
-
-
-def _version(path: Path) -> str | None:
-    try:
-        return stamp(path.stat())
-    except OSError:
-        return None
 
 
 def _size(path: Path) -> int:

@@ -1,6 +1,7 @@
 """The terms between the batch runner and a stage that makes one output from each input."""
 
 import os
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
@@ -47,6 +48,10 @@ class BatchOptions:
     force: bool = False  # redo what is up to date
     min_age: float = 0.0  # s; an input that changed more recently is left for next time
     progress: bool = False  # show a bar, if there is a terminal
+
+    def is_too_young(self, found: os.stat_result) -> bool:
+        """Whether a file may still be being written."""
+        return bool(self.min_age) and time.time() - found.st_mtime < self.min_age
 
 
 class State(Enum):

@@ -41,6 +41,11 @@ def test_results_equal_the_local_ones_although_a_worker_is_killed(station, monke
         assert station.call(command, "--work", "remote").exit_code == 0
     assert {int(pid) for pid, *_ in station.entries()} <= {worker.pid for worker in workers}
 
+    simulating = ("simulate", "--events", "20", "--energy-min", "0.3", "--energy-max", "0.5", "--out")
+    assert station.run(*simulating, "there", "--scheduler", address).returncode == 0
+    assert station.call(*simulating, "here").exit_code == 0
+    assert_same_events("there/gamma.sim.root", "here/gamma.sim.root")
+
     station.journal.write_text("")
     words = ("reconstruct", *station.runs, "--scheduler", address, "--work", "remote", "--quiet")
     process = station.start(*words, piece=300_000)

@@ -1,0 +1,104 @@
+"""`modelana run`."""
+
+import logging
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from modelcli.cli import options, sky_options
+from modelcli.pipeline.chain.terms import EVENTS, STAGES, TRAIN_EVENTS, USUAL_CUTS
+
+if TYPE_CHECKING:
+    from modelcli.config.schema import Config
+    from modelcli.pipeline.chain.job import Products
+
+log = logging.getLogger(__name__)
+
+
+def _count(name: str, default: int, text: str) -> Any:
+    return click.option(name, type=click.IntRange(0), default=default, show_default=True, metavar="N", help=text)
+
+
+def _files(name: str, text: str) -> Any:
+    return click.option(name, multiple=True, type=options.FILE, metavar="PATH", help=f"{text} May be repeated.")
+
+
+@click.command(
+    "run",
+    epilog=options.example(
+        "modelana run night --target 83.633 22.014 --out out",
+        "modelana run 'season/*/dl1_*.h5' --targets sources.csv --out season --dry-run",
+    ),
+)
+@click.argument("runs", nargs=-1, required=True, type=options.FILE, metavar="PATH...")
+@click.option("--target-name", default="", metavar="NAME", help="What the results call the target.")
+@options.out
+@click.option("--dry-run", is_flag=True, help="Say what would be done, with its time and disk, and stop.")
+@click.option(
+    "--until", type=click.Choice(STAGES), default=STAGES[-1], show_default=True, help="Stop after this stage."
+)
+@click.option(
+    "--cuts",
+    multiple=True,
+    metavar="NAME",
+    help=f"Select with this config, into a folder of its name. May be repeated. '{USUAL_CUTS}' is the config itself, "
+    "and with std.yaml also faint, loose and best.",
+)
+@_files("--sims", "Take the responses from these simulated runs, not from simulations of our own.")
+@_files("--train", "Calibrate on these simulated runs.")
+@_count("--events", EVENTS, "To simulate for an observation's responses. 0 gives no DL3 store and no flux.")
+@_count("--train-events", TRAIN_EVENTS, "To simulate for the calibration of an instrument for which none ships.")
+@_count("--seed", 0, "Of those simulations.")
+@options.optical_efficiency
+@options.dead_time
+@options.jobs(None)
+@options.scheduler
+@options.min_age
+@click.option("--allow-empty", is_flag=True, help="End with 0 if there is no run yet, as on a cloudy night.")
+@click.option("--force", is_flag=True, help="Redo the results that are up to date. The work folder is kept.")
+@options.common
+@sky_options.target
+def command(
+    config: "Config",
+    jobs: int | None,
+    scheduler: str | None,
+    min_age: float,
+    force: bool,
+    allow_empty: bool,
+    **job: Any,
+) -> None:
+    """Take runs through every stage: templates, calibrations, fit, cuts, responses, DL3 store, fluxes and report.
+
+    Each PATH is a file, a folder or a quoted pattern. Without --config, the runs choose it, and an instrument for which
+    no calibration ships is calibrated on simulations. Only what is out of date is done, so the command can be called
+    again after an interruption, or every few minutes on a growing folder. Fluxes need gammapy.
+    """
+    from modelcli.pipeline.batch.pool import available_cores
+    from modelcli.pipeline.chain.job import Job
+    from modelcli.pipeline.chain.run import run
+    from modelcli.pipeline.file_lists import NoFiles
+
+    given = click.get_current_context().params
+    batch = options.batch_options(jobs or available_cores(), scheduler, force, min_age)
+    job |= {"choose_config": not options.names_config(), "work": given["work"], "instrument": given["instrument"]}
+    try:
+        result = run(Job(config=config, options=batch, **job))
+    except NoFiles as error:
+        if not allow_empty:
+            raise
+        log.info("%s", error)
+        return
+    if job["dry_run"]:
+        click.echo("\n".join(result.plan))
+    # The first set of cuts comes last, where it stays on the screen.
+    for products in [*result.products[1:], *result.products[:1]]:
+        if job["cuts"]:
+            options.say(f"\n== {products.config.out.name}")
+        options.say(_cut_flow(products) if job["until"] == "select" else "\n".join(products.lines))
+    options.end_if_any(result.failures)
+
+
+def _cut_flow(products: "Products") -> str:
+    from modelcli.cli.select import flow_table
+
+    return "" if options.is_quiet() else flow_table(products.selected)

@@ -1,0 +1,126 @@
+"""The quick look at a target's flux, in words and plots."""
+
+from typing import Any
+
+import numpy as np
+from astropy.table import Table as DataTable
+from matplotlib.axes import Axes
+
+from modelcli.instrument.sky import DAY, UNIX_EPOCH_MJD
+from modelcli.io.flux_tables import FITTED, INDEX_ASSUMED, LIMIT_SIGMAS, NO_DATA, TargetFlux
+from modelcli.presentation import phrases
+from modelcli.presentation.page import Answer, Plot, Section
+from modelcli.presentation.simulation_plots import energy_axis
+from modelcli.presentation.style import BLUE, GREY
+from modelcli.presentation.time_plots import as_dates, time_axis
+
+_MEASURED_FROM = 3.0  # σ; a fainter target is given as an upper limit
+_ARROW = 0.3  # of an upper limit
+_STATISTICAL = "Errors are statistical only; those of the responses and of the light yield come on top."
+
+
+def flux_line(flux: TargetFlux) -> str:
+    return flux_answer(flux).line
+
+
+def flux_answer(flux: TargetFlux) -> Answer:
+    row: dict[str, Any] = flux.spectrum
+    subject = phrases.named(str(row["name"]), (row["ra"], row["dec"]))
+    if row["status"] not in (FITTED, INDEX_ASSUMED):
+        cause = "no observation has both safe energies and reflected regions"
+        cause = cause if row["status"] == NO_DATA else "the fit of a power law failed"
+        return Answer("No flux", subject, f"{cause.capitalize()}.", f"No flux for {subject}: {cause}", warns=True)
+    energies = f"from {row['e_min']:.3g} to {row['e_max']:.3g} TeV"
+    index = f"{row['index']:.2f} ± {row['index_err']:.2f}" if row["status"] == FITTED else f"{row['index']:g}, assumed"
+    if row["sqrt_ts"] >= _MEASURED_FROM:
+        figure = f"{row['flux']:.2e}"
+        value = _with_error(row["flux"], row["flux_err"])
+        detail = f"{value} photons per cm² s {energies}, for a power law of index {index}."
+    else:
+        figure = value = f"< {phrases.number(row['flux_ul'], '.2g')}"
+        detail = f"An upper limit ({LIMIT_SIGMAS}σ) in photons per cm² s {energies}, for an index of {index}."
+    line = f"Flux: {value} per cm2 s {energies}, index {index}, at {subject}".replace("±", "+/-")
+    return Answer(figure, f"Flux of {subject}", f"{detail} {_STATISTICAL}", line)
+
+
+def _with_error(value: float, error: float) -> str:
+    power = int(np.floor(np.log10(abs(value))))
+    digits = int(np.clip(power - np.floor(np.log10(error / 3)), 1, 3))
+    return f"({value / 10**power:.{digits}f} ± {error / 10**power:.{digits}f})e{power}"
+
+
+def flux_section(flux: TargetFlux) -> Section | None:
+    if flux.points is None or flux.light_curve is None:
+        return None
+    row: dict[str, Any] = flux.spectrum
+    section = Section(flux_answer(flux).subject)
+    if row["status"] == FITTED:
+        section.remarks.append(
+            f"At {row['e_ref']:g} TeV the power law has {_with_error(row['amplitude'], row['amplitude_err'])} "
+            "photons per cm² s TeV."
+        )
+    section.remarks.append(
+        f"A quick look, fitted by gammapy to {row['n_on']:,} on and {row['n_off']:,} off events at safe energies, in "
+        f"{phrases.duration(row['live_time'])}. {_STATISTICAL}"
+    )
+    caption = f"Arrows are upper limits at {LIMIT_SIGMAS}σ."
+    section.plots.append(Plot.of("Spectrum", caption, spectrum_plot, row, flux.points))
+    each = "night" if flux.light_curve["n_obs"].max() > 1 else "observation"
+    caption = f"For each {each}, with the spectrum's index. Arrows are upper limits."
+    section.plots.append(Plot.of("Flux against time", caption, flux_curve_plot, flux.light_curve))
+    return section
+
+
+def spectrum_plot(axes: Axes, row: dict[str, Any], points: DataTable) -> None:
+    energy = _filled(points, "e_ref")
+    widths = [energy - _filled(points, "e_min"), _filled(points, "e_max") - energy]
+    values, errors, limits = (energy**2 * _filled(points, name) for name in ("dnde", "dnde_err", "dnde_ul"))
+    _draw_points(axes, energy, np.array(widths), values, errors, limits, points["is_ul"])
+    if row["status"] == FITTED:
+        grid = np.geomspace(row["e_min"], row["e_max"], 50)
+        lever = np.log(grid / row["e_ref"])
+        power_law = grid**2 * row["amplitude"] * np.exp(-row["index"] * lever)
+        by_amplitude, by_index = row["amplitude_err"] / row["amplitude"], -lever * row["index_err"]
+        band = np.sqrt(by_amplitude**2 + by_index**2 + 2 * row["correlation"] * by_amplitude * by_index)
+        axes.plot(grid, power_law, color=GREY, linewidth=1, label="Power law")
+        axes.fill_between(grid, power_law * np.exp(-band), power_law * np.exp(band), color=GREY, alpha=0.2, linewidth=0)
+        axes.legend(loc="lower left")
+    energy_axis(axes)
+    axes.set_xlabel("Energy (TeV)")
+    axes.set_ylabel("E² dN/dE (TeV/cm²/s)")
+    if (np.concatenate([values, limits]) > 0).any():
+        axes.set_yscale("log")
+
+
+def flux_curve_plot(axes: Axes, curve: DataTable) -> None:
+    start, stop = (as_dates((_filled(curve, name) - UNIX_EPOCH_MJD) * DAY) for name in ("time_min", "time_max"))
+    half = (stop - start) / 2
+    values, errors, limits = (_filled(curve, name) for name in ("flux", "flux_err", "flux_ul"))
+    _draw_points(axes, start + half, np.array([half, half]), values, errors, limits, curve["is_ul"])
+    time_axis(axes)
+    axes.set_ylabel(f"Flux above {curve['e_min'][0]:.2g} TeV (1/cm²/s)")
+    axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
+
+
+def _draw_points(
+    axes: Axes,
+    x: np.ndarray,
+    widths: np.ndarray,
+    values: np.ndarray,
+    errors: np.ndarray,
+    limits: np.ndarray,
+    is_limit: np.ndarray,
+) -> None:
+    seen = ~np.asarray(is_limit)
+    limited = ~seen & (limits > 0)
+    style: dict[str, Any] = {"color": BLUE, "markersize": 4, "linewidth": 1}
+    if seen.any():
+        axes.errorbar(x[seen], values[seen], errors[seen], widths[:, seen], "o", **style)
+    if limited.any():
+        axes.errorbar(
+            x[limited], limits[limited], _ARROW * limits[limited], widths[:, limited], "none", uplims=True, **style
+        )
+
+
+def _filled(table: DataTable, name: str) -> np.ndarray:
+    return np.asarray(np.ma.filled(table[name], np.nan), float)
