@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelcli.analysis.regions import Position
 from modelcli.analysis.statistics import centres
-from modelcli.instrument.sphere import from_plane, to_plane
+from modelcli.instrument.sphere import Position, from_plane, to_plane
 
 EDGES = np.linspace(-0.5, 0.5, 101)  # deg about the target
 _KERNEL = 0.08  # deg: a little wider than the PSF's core, which costs least in precision

@@ -11,11 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from modelcli.analysis.regions import Position
 from modelcli.analysis.selected_run import Pointing, SelectedRun, UnreadableRun
 from modelcli.analysis.tracking import MAX_WANDER, offsets_from, times_on, usual_place
 from modelcli.instrument.intervals import Intervals, duration, intersection, is_within, union
-from modelcli.instrument.sphere import mean_direction, separation
+from modelcli.instrument.sphere import Position, mean_direction, separation
 from modelcli.io.root.results import Columns, take
 
 MAX_PAUSE = 3600.0  # s: files further apart are different observations that happen to share an id

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from modelcli.analysis.centroid import EDGES, Centroid, count_near, find_centroid
-from modelcli.analysis.regions import Position, Regions, is_clear, on_region, reflected_regions
+from modelcli.analysis.regions import Regions, is_clear, on_region, reflected_regions
 from modelcli.analysis.selected_run import Pointing, SelectedRun
 from modelcli.analysis.statistics import OnOff, stack
 from modelcli.analysis.tracking import MAX_WANDER
 from modelcli.config.science import Exclusion, ScienceSettings
-from modelcli.instrument.sphere import separation
+from modelcli.instrument.sphere import Position, separation
 from modelcli.io.root.results import Columns
 
 DETECTION = 5.0  # σ

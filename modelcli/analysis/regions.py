@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelcli.config.science import Exclusion
-from modelcli.instrument.sphere import from_plane, separation, to_plane
+from modelcli.instrument.sphere import Position, from_plane, separation, to_plane
 
 _TRIAL_ANGLES = np.radians(np.arange(0.25, 360, 0.25))
-
-Position = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modelcli.analysis.regions import Position
 from modelcli.config.science import ScienceSettings, Target
-from modelcli.instrument.sphere import separation
+from modelcli.instrument.sphere import Position, separation
 
 SAME_SOURCE = 0.05  # deg; catalogues and run headers differ by less
 

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelcli.analysis.regions import Position
 from modelcli.config.schema import Cuts
 from modelcli.instrument.events import OWN_SIMULATOR, Simulation
-from modelcli.instrument.sphere import separation
+from modelcli.instrument.sphere import Position, separation
 from modelcli.instrument.throws import THIN_RING, parts_of
 from modelcli.io.root.results import Columns
 from modelcli.io.summary import RunSummary

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelcli.analysis.regions import Position
 from modelcli.instrument.intervals import Intervals
-from modelcli.instrument.sphere import separation
+from modelcli.instrument.sphere import Position, separation
 
 MAX_WANDER = 0.1  # deg: a pointing that strays further on the sky is not tracking
 STEADY = 0.02  # deg: tracking errors are smaller

@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 RADIUS_68 = 1.51  # holds 68% of a round Gaussian, in its widths along one axis
 
+Position = tuple[float, float]  # ICRS, deg
+
 
 def _local_vector(lon0: ArrayLike, lat0: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> tuple[np.ndarray, ...]:
     """A direction's components toward greater longitude, toward greater latitude, and along (lon0, lat0)."""

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from modelcli import files
-from modelcli.analysis.regions import Position
 from modelcli.config.load import as_config
 from modelcli.config.schema import Config, as_plain
 from modelcli.errors import InputError
 from modelcli.instrument.events import Run
+from modelcli.instrument.sphere import Position
 from modelcli.io.header import HOW_TO_CALIBRATE, UNCALIBRATED, Header, Source
 from modelcli.io.open_run import open_run
 from modelcli.io.root.calibration_file import Tables, read_tables, tables_digest, write_tables

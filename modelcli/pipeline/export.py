@@ -19,12 +19,12 @@ from modelcli.analysis.irf_file import (
     read_irf,
 )
 from modelcli.analysis.on_off import find_fields
-from modelcli.analysis.regions import Position
 from modelcli.analysis.selected_run import Pointing, SelectedRun, stored_cuts
 from modelcli.analysis.tracking import MAX_WANDER
 from modelcli.config.schema import Config, as_plain
 from modelcli.config.science import Exclusion, ScienceSettings
 from modelcli.errors import InputError
+from modelcli.instrument.sphere import Position
 from modelcli.io.gadf import dl3, store
 from modelcli.io.gadf.fits_file import existing_header, fits_text, write_fits
 from modelcli.io.header import PERHAPS_PARTIAL, UNCALIBRATED, Header, Source, digest

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from modelcli.analysis.regions import Position
 from modelcli.analysis.selected_run import SelectedRun
 from modelcli.config.schema import Config, as_plain
 from modelcli.config.science import ScienceSettings
 from modelcli.files import atomic_output
+from modelcli.instrument.sphere import Position
 from modelcli.io.flux_tables import SPECTRA, read_fluxes, read_table
 from modelcli.io.header import Source
 from modelcli.pipeline.aim import Aim

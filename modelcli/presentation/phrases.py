@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 from modelcli.analysis.centroid import Centroid
 from modelcli.analysis.on_off import Excess
-from modelcli.analysis.regions import Position
 from modelcli.analysis.statistics import OnOff
+from modelcli.instrument.sphere import Position
 
 _EARLIEST, _LATEST = 3.2e8, 1e10  # Unix times, in 1980 and 2286
 COUNT_HEADS = ("live s", "on", "off", "alpha", "excess", "S/B", "sigma")

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from modelcli.instrument.events import Run
+from modelcli.instrument.sphere import Position
 from modelcli.reco.fit.workspace import LOG_ENERGY
 from modelcli.reco.fitted_showers import (
     ERROR_GROUPS,
@@ -26,7 +27,6 @@ from modelcli.training.calibrate_likelihood import no_progress
 from modelcli.training.dark_pixels import pedestal_table
 from modelcli.training.fitted import MIN_EVENTS, Fitted, central, count_used, fit_all, gather
 from modelcli.training.learn_scalings import learn_ranks, learn_scaling
-from modelcli.training.masked_targets import Position
 from modelcli.training.regression import fit_quantile
 from modelcli.training.samples import holds, is_held_out, read_samples
 from modelcli.training.self_check import self_check

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modelcli.instrument.sphere import Position
 from modelcli.reco.fitted_showers import Showers, finish
 from modelcli.reco.model import Model
-from modelcli.training.masked_targets import Position, may_count
+from modelcli.training.masked_targets import may_count
 from modelcli.training.samples import LOOSE_AMPLITUDE, MAX_NOMINAL_SHARE, Sample, fit_samples, well_imaged
 from modelcli.training.variations import with_variations
 

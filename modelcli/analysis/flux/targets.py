@@ -16,8 +16,8 @@ from gammapy.data import DataStore
 
 from modelcli.analysis.flux import fits
 from modelcli.analysis.flux.datasets import EnergyRange, target_data
-from modelcli.analysis.regions import Position
 from modelcli.config.science import ScienceSettings
+from modelcli.instrument.sphere import Position
 from modelcli.io.flux_tables import DIFFERENTIAL, INTEGRAL, NO_DATA, TargetFlux
 from modelcli.notes import counted, listed
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from modelcli.analysis.regions import Position
 from modelcli.config.schema import Config
 from modelcli.errors import InputError
+from modelcli.instrument.sphere import Position
 from modelcli.pipeline.batch.stage import BatchOptions, PathLike
 from modelcli.pipeline.chain.terms import EVENTS, STAGES, TRAIN_EVENTS
 
