@@ -5,7 +5,7 @@ the long ones hold beyond that was not live.
 """
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import brentq
 
 _LIMITS = (1.5, 2.0, 3.0, 4.5, 7.0, 10.0)  # in mean waits: how far the exponential is trusted
@@ -49,12 +49,18 @@ def stalled_share(waits: np.ndarray) -> float:
     return float(share) if share > _LEAST_SHARE else 0.0
 
 
+def running_median(values: np.ndarray, window: int) -> np.ndarray:
+    """The median of the odd number `window` of values around each one, with the series mirrored at its ends."""
+    mirrored = np.pad(values, window // 2, mode="reflect")
+    return np.asarray(np.median(sliding_window_view(mirrored, window), axis=1))
+
+
 def _usual_waits(waits: np.ndarray) -> np.ndarray:
     """About the mean around each wait. It follows clouds and bursts, and where the rate steps it is the longer."""
     n_blocks = len(waits) // _BLOCK
     medians = np.median(waits[: n_blocks * _BLOCK].reshape(n_blocks, _BLOCK), axis=1)
     overall = np.median(waits)
-    smooth = median_filter(medians, _SMOOTHED, mode="mirror")
+    smooth = running_median(medians, _SMOOTHED)
     smooth = np.where(np.abs(np.log(smooth / overall)) < 0.2, overall, smooth)
     own = np.where(np.abs(np.log(medians / smooth)) < np.log(_ANOTHER_RATE), smooth, medians)
     beside = np.maximum(np.append(own[1:], own[-1]), np.append(own[0], own[:-1]))

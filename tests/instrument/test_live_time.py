@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from modelcli.instrument.live_time import measure_timing
+from modelcli.instrument.stalls import running_median
 
 pytestmark = pytest.mark.filterwarnings("error")
 START, YEAR = 1.6e9, 3.156e7
@@ -89,3 +90,9 @@ def test_the_live_shares_of_two_readouts_multiply():
     intervals = np.transpose([dead + rng.exponential(wait, 20_000) for dead, wait in ((1e-5, 9e-5), (1e-4, 19e-4))])
     time = triggers(20_000)
     assert timing(time, interval=intervals).live_time == pytest.approx(0.9 * 0.95 * np.ptp(time), rel=0.005)
+
+
+def test_the_running_median_takes_a_series_shorter_than_its_window():
+    assert running_median(np.array([4.0]), 15).tolist() == [4.0]
+    assert running_median(np.array([1.0, 9.0, 2.0, 3.0]), 3).tolist() == [9.0, 2.0, 3.0, 2.0]
+    assert running_median(np.array([1.0, 9.0, 2.0]), 5).tolist() == [2.0, 9.0, 2.0]
