@@ -14,7 +14,6 @@ from modelcli.errors import InputError
 from modelcli.instrument import throws
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.frames import unit_vector
-from modelcli.io.run_checks import image_starts
 from modelcli.kernel import compiling
 from modelcli.pipeline.batch.pool import open_pool
 from modelcli.pipeline.batch.stage import BatchOptions
@@ -93,7 +92,7 @@ class Tally:
         with contextlib.closing(blocks):
             for count, block in enumerate(blocks, 1):
                 if len(block):
-                    batch = self._head(block, min(len(block), self.missing()))
+                    batch = block.part(0, self.missing(), self._campaign.setup.run.array)
                     self._count(batch)
                     advance(len(batch))
                     yield batch
@@ -101,20 +100,6 @@ class Tally:
                     return
                 if not self._kept and count * showers_per_block(self._campaign.beam) >= _HOPELESS:
                     raise InputError(f"no event among {_HOPELESS:,} {self.describe()}; check these against the array")
-
-    def _head(self, batch: EventBatch, count: int) -> EventBatch:
-        n_images = batch.first_image[count]
-        n_pixels = image_starts(self._campaign.setup.run.array, batch.telescope)[n_images]
-        return replace(
-            batch,
-            **{n: getattr(batch, n)[:count] for n in ("obs_id", "event_id", "time", "pointing_alt", "pointing_az")},
-            first_image=batch.first_image[: count + 1],
-            telescope=batch.telescope[:n_images],
-            charge=batch.charge[:n_pixels],
-            truth={name: values[:count] for name, values in batch.truth.items()},
-            peak_time=None if batch.peak_time is None else batch.peak_time[:n_pixels],
-            image_pointing=None if batch.image_pointing is None else batch.image_pointing[:n_images],
-        )
 
     def _count(self, batch: EventBatch) -> None:
         beam, truth = self._campaign.beam, batch.truth
