@@ -7,6 +7,7 @@ import numpy as np
 
 from modelcli.analysis.coverage import grid_place, target_offset
 from modelcli.analysis.selected_run import Pointing, SelectedRun
+from modelcli.io.header import SUPPRESSED
 
 # Within each of these limits, a flux changes by one or two percent at most.
 _SAME_THRESHOLD = 0.03  # in `grid_place`
@@ -26,6 +27,7 @@ class Conditions:
     sigma_p: list[float]  # p.e.; 0 for a telescope that did not work
     efficiency: list[float]
     broken: list[float]  # share of the pixels
+    is_suppressed: bool = False  # whether its images are reduced or cleaned
 
     @classmethod
     def of(cls, run: SelectedRun, pointing: Pointing) -> "Conditions":
@@ -39,13 +41,15 @@ class Conditions:
             sigma_p=[_mean([each.sigma_p for each in own]) for own in files],
             efficiency=[_mean([each.optical_efficiency for each in own]) for own in files],
             broken=[_mean([each.broken_pixels / each.n_pixels for each in own]) for own in files],
+            is_suppressed=any(note.startswith(SUPPRESSED) for note in run.notes),
         )
 
     def are_like(self, other: "Conditions") -> bool:
         if self.tel_ids != other.tel_ids or (self.offset is None) != (other.offset is None):
             return False
         return bool(
-            math.dist(self.place, other.place) <= _SAME_THRESHOLD
+            self.is_suppressed == other.is_suppressed
+            and math.dist(self.place, other.place) <= _SAME_THRESHOLD
             and abs((self.offset or 0) - (other.offset or 0)) <= _SAME_OFFSET
             and np.allclose(self.sigma_p, other.sigma_p, rtol=_SAME_NOISE, atol=0)
             and np.allclose(self.efficiency, other.efficiency, rtol=_SAME_EFFICIENCY, atol=0)

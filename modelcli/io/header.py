@@ -14,6 +14,7 @@ from modelcli.errors import InputError
 
 FORMAT_VERSION = 3
 UNCALIBRATED = "the energy scale and the goodness are uncalibrated for this instrument"
+SUPPRESSED = "the images are zero-suppressed"  # how a note begins
 PERHAPS_PARTIAL = "the file may hold only part of its simulation's events, which would make effective areas too low"
 SIMULATED = "a simulated observation"  # how the note of such a run starts
 HOW_TO_CALIBRATE = "give calib-likelihood and calib-goodness simulated runs of it"

@@ -15,6 +15,7 @@ from modelcli.instrument.measure_pedestals import (
     suppression_of,
 )
 from modelcli.instrument.suppression import are_whole
+from modelcli.io.header import SUPPRESSED
 from modelcli.io.run_checks import Fault, image_starts
 from modelcli.status import Status
 
@@ -103,9 +104,9 @@ def pedestal_notes(header: RunHeader) -> list[str]:
     values = " or ".join(sorted({f"{constant + 0:.3g}" for constant in constants})[:4])
     notes = []
     if any(record.constants is not None for record in records):
-        notes.append("the images are zero-suppressed, and each dropped pixel holds a constant of its own")
+        notes.append(f"{SUPPRESSED}, and each dropped pixel holds a constant of its own")
     elif values:
-        notes.append(f"the images are zero-suppressed: a charge of {values} p.e. counts as too faint to be kept")
+        notes.append(f"{SUPPRESSED}: a charge of {values} p.e. counts as too faint to be kept")
     if count := max((int(record.hot.sum()) for record in records if record.hot is not None), default=0):
         notes.append(f"up to {count} pixels of a camera are hot or under a bright star, and are left out")
     return notes

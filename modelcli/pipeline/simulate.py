@@ -143,6 +143,8 @@ def _basis(config: Config, like: Like | None, asked: dict[str, Any]) -> _Basis:
         asdict(replace(kind.simulation, pixels=None)) | {"extractor": kind.extractor} for kind in setup.instrument.types
     ]
     settings |= {"instrument": fingerprint(instrument), "hardware": digest(hardware)}
+    if setup.reductions:
+        settings["reduction"] = digest([[place, asdict(rule)] for place, rule in setup.reductions.items()])
     return _Basis(setup, sample, Header("run", settings, tuple(inputs)))
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from modelcli.instrument.array import Telescope
 from modelcli.instrument.description import TelescopeType
 from modelcli.instrument.events import Pedestal, period_at
-from modelcli.simulation.focal_plane import patches
+from modelcli.simulation.focal_plane import neighbours, patches
 from modelcli.simulation.gated import GatedReadout, sky_variance
+from modelcli.simulation.reduction import Reduction
 from modelcli.simulation.sampled import SampledReadout
 from modelcli.simulation.trigger import fewest_photoelectrons, first_light, most_above
 
@@ -55,6 +56,7 @@ class _Period(NamedTuple):
     noise_scale: np.ndarray  # on the readout's own noise; 0 for a broken pixel
     bias: np.ndarray  # p.e., the mean that the extractor finds in that noise
     offset: np.ndarray
+    dropped: float  # as in `Pedestal`
 
 
 class Pulses(NamedTuple):
@@ -71,7 +73,7 @@ def _period(pedestal: Pedestal, readout: Readout) -> _Period:
     working = ~pedestal.broken
     scale = np.where(working, pedestal.sigma_p / readout.width, 0).astype(np.float32)
     offset = np.where(working, pedestal.offset, 0)
-    return _Period(readout, working, scale, scale * readout.mean, offset)
+    return _Period(readout, working, scale, scale * readout.mean, offset, pedestal.dropped)
 
 
 class Camera:
@@ -84,11 +86,14 @@ class Camera:
         pedestals: Sequence[Pedestal],
         readouts: Sequence[Readout],
         rng: np.random.Generator,
+        reduction: Reduction | None = None,
     ) -> None:
         assert kind.simulation.trigger is not None
         self._trigger = kind.simulation.trigger
         self.fewest_photoelectrons = max(fewest_photoelectrons(self._trigger), 1.0)
         self._telescope = telescope
+        self._reduction = reduction
+        self._neighbours = neighbours(telescope)
         self._members = patches(telescope, self._trigger.patch)
         # A majority's noise is that of its thresholds, of which each event takes a stretch.
         self._thresholds = rng.normal(self._trigger.threshold, self._trigger.noise, 2 * telescope.n_pixels)
@@ -128,7 +133,18 @@ class Camera:
         if len(low_gain := np.flatnonzero(signal > telescope.low_gain_from)):
             signal[low_gain] += telescope.low_gain_noise * rng.standard_normal(len(low_gain))
         charge = np.minimum(signal, self._saturation) + period.offset
-        return Image(_rounded(charge, CHARGE_STEP), None if peak_time is None else _rounded(peak_time, TIME_STEP))
+        whole = Image(_rounded(charge, CHARGE_STEP), None if peak_time is None else _rounded(peak_time, TIME_STEP))
+        if self._reduction is None or np.isnan(period.dropped):
+            return whole
+        return _reduced(whole, self._reduction.kept(charge, self._neighbours, rng), np.float32(period.dropped))
+
+
+def _reduced(whole: Image, kept: np.ndarray, dropped: np.float32) -> Image:
+    """The image with the charge `dropped`, and no time, outside the mask `kept`."""
+    # A kept charge that was rounded to just that value would pass for a dropped one.
+    charge = np.where(whole.charge == dropped, dropped + np.float32(CHARGE_STEP / 4), whole.charge)
+    peak_time = None if whole.peak_time is None else np.where(kept, whole.peak_time, np.float32("nan"))
+    return Image(np.where(kept, charge, dropped), peak_time)
 
 
 def _rounded(values: np.ndarray, step: float) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from modelcli.simulation.cherenkov import MIRROR, Photoelectrons, shower_light
 from modelcli.simulation.dice import new_dice
 from modelcli.simulation.focal_plane import pixel_map
 from modelcli.simulation.medium import medium_for
+from modelcli.simulation.reduction import Reduction
 
 MAX_CHERENKOV_ANGLE = 0.025  # rad, in air at sea level
 SKY_STEP = 0.2  # in ln σp; cameras and periods within it share the shape of their noise
@@ -34,6 +35,8 @@ class Setup:
     has_times: bool  # whether events are to hold pulse times
     leaning: np.ndarray | None = None  # (telescope, 2): deg off the array's pointing, in `sphere.to_plane`
     notes: tuple[str, ...] = ()  # what was assumed
+    # By the telescope's index. It holds while the pedestal has a `dropped`; all other images are whole.
+    reductions: dict[int, Reduction] = field(default_factory=dict)
 
     @property
     def positions(self) -> np.ndarray:
@@ -75,7 +78,7 @@ class Detector:
                 if key not in readouts:
                     readouts[key] = readout_for(kind, telescope, night_sky_for(kind, telescope, sigma_p, rng), rng)
                 own.append(readouts[key])
-            self._cameras.append(Camera(kind, telescope, pedestals, own, rng))
+            self._cameras.append(Camera(kind, telescope, pedestals, own, rng, setup.reductions.get(index)))
         self._fewest = np.array([camera.fewest_photoelectrons for camera in self._cameras])
         self._view = math.radians(max(np.hypot(t.fov_lon, t.fov_lat).max() + t.pixel_pitch for t in telescopes))
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from modelcli.errors import InputError
-from modelcli.instrument.events import EventBatch, Run, RunHeader, period_at
+from modelcli.instrument.events import EventBatch, Pedestal, Run, RunHeader, period_at
 from modelcli.instrument.intervals import Intervals, is_within
 from modelcli.instrument.sphere import to_plane
+from modelcli.simulation.infer_reduction import DROPPED
 from modelcli.status import Status
 
 STRETCHES = 40  # of consecutive events, spread evenly over the run
@@ -36,6 +37,7 @@ class RunSample:
     has_times: bool
     leaning: np.ndarray | None  # as in `Setup`
     images: tuple[np.ndarray, ...]  # for each telescope (image, pixel): p.e. above the pedestal, 0 if broken
+    suppressed: tuple[np.ndarray, ...]  # those of the images that may have lost pixels, as `infer_reduction` takes them
     unevenness: np.ndarray  # (telescope, 2): the fields of `Unevenness`
     usable_share: float = 1.0  # of the showers' triggers, those at moments that are copied
 
@@ -53,6 +55,7 @@ def sample_run(run: Run, n_files: int = 1, moments: Moments | None = None) -> Ru
     moments = moments or Moments()
     telescopes = run.header.array.telescopes
     images: list[list[np.ndarray]] = [[] for _ in telescopes]
+    suppressed: list[list[np.ndarray]] = [[] for _ in telescopes]
     leanings: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in telescopes]
     rows, has_times, n_showers = [np.zeros((0, 5))], False, 0
     for batch in _stretches(run, max(STRETCHES // n_files, LEAST_STRETCHES)):
@@ -74,9 +77,10 @@ def sample_run(run: Run, n_files: int = 1, moments: Moments | None = None) -> Ru
                 continue
             records = run.header.pedestals[index]
             pedestal = records[int(period_at([record.time for record in records], batch.time[event]))]
-            images[index].append(
-                np.where(pedestal.broken, 0, batch.charge[starts[image] : starts[image + 1]] - pedestal.offset)
-            )
+            stored = batch.charge[starts[image] : starts[image + 1]]
+            images[index].append(np.where(pedestal.broken, 0, stored - pedestal.offset))
+            if np.isfinite(pedestal.dropped):
+                suppressed[index].append(_with_dropped_marked(stored, pedestal))
             if batch.image_pointing is not None:
                 alt, az = batch.image_pointing[image]
                 leanings[index].append(to_plane(batch.pointing_az[event], batch.pointing_alt[event], az, alt))
@@ -94,9 +98,16 @@ def sample_run(run: Run, n_files: int = 1, moments: Moments | None = None) -> Ru
         has_times=has_times,
         leaning=leaning if np.abs(leaning).max() > PARALLEL else None,
         images=tuple(np.reshape(own, (-1, t.n_pixels)) for own, t in zip(images, telescopes, strict=True)),
+        suppressed=tuple(np.reshape(own, (-1, t.n_pixels)) for own, t in zip(suppressed, telescopes, strict=True)),
         unevenness=np.array([run.unevenness(place) for place in range(len(telescopes))]),
         usable_share=len(table) / n_showers,
     )
+
+
+def _with_dropped_marked(stored: np.ndarray, pedestal: Pedestal) -> np.ndarray:
+    """A dead pixel may read as a dropped one even where it was kept. A hot one keeps its charge, which the rule saw."""
+    mark = np.where(pedestal.broken, np.nan, DROPPED)
+    return np.where(stored == np.float32(pedestal.dropped), mark, stored).astype(np.float32)
 
 
 def _are_live(header: RunHeader, batch: EventBatch, moments: Moments) -> np.ndarray:

@@ -18,6 +18,9 @@ from modelcli.instrument.matching import find_type, match_types, most_alike
 from modelcli.instrument.pixel_table import read_pixels
 from modelcli.simulation.camera import readout_for
 from modelcli.simulation.detector import Setup
+from modelcli.simulation.focal_plane import neighbours
+from modelcli.simulation.infer_reduction import LEAST_AGREEMENT, LEAST_IMAGES, Inferred, infer_reduction
+from modelcli.simulation.reduction import Reduction
 from modelcli.simulation.run_sample import RunSample
 from modelcli.simulation.trigger import MIN_IMAGES, estimate_trigger
 
@@ -33,6 +36,7 @@ def setup_like(instrument: Instrument, run: RunHeader, sample: RunSample, own_tr
     """The telescopes of `run`. With `own_trigger`, thresholds come from its images even where one is described."""
     telescopes, types = run.array.telescopes, match_types(instrument, run.array)
     kinds, notes = list(instrument.types), list(instrument.assumed)
+    reductions: dict[int, Reduction] = {}
     for index in np.unique(types).tolist():
         kind, said = _completed(kinds[index])
         members = np.flatnonzero(types == index)
@@ -41,9 +45,16 @@ def setup_like(instrument: Instrument, run: RunHeader, sample: RunSample, own_tr
             kind, said = _with_estimated_trigger(kind, run, members, sample, said)
         kinds[index] = kind
         notes += said
-    if any(np.isfinite(pedestal.dropped) for own in run.pedestals for pedestal in own):
-        notes.append("the run's images are zero-suppressed, but the simulated ones are whole")
-    pedestals = tuple(tuple(replace(pedestal, dropped=np.nan) for pedestal in own) for own in run.pedestals)
+        for alike in _suppressed_alike(run, members):
+            images = np.concatenate([sample.suppressed[place] for place in alike])
+            found = infer_reduction(images, neighbours(telescopes[alike[0]]))
+            notes.append(_reduction_note(kind, found))
+            if found and found.agreement >= LEAST_AGREEMENT:
+                reductions |= dict.fromkeys(alike, found.reduction)
+    pedestals = tuple(
+        own if place in reductions else tuple(replace(pedestal, dropped=np.nan) for pedestal in own)
+        for place, own in enumerate(run.pedestals)
+    )
     return Setup(
         instrument=replace(instrument, types=tuple(kinds)),
         run=replace(run, pedestals=pedestals),
@@ -52,6 +63,34 @@ def setup_like(instrument: Instrument, run: RunHeader, sample: RunSample, own_tr
         has_times=sample.has_times and any(kinds[index].extractor != "gate" for index in types),
         leaning=sample.leaning,
         notes=tuple(notes),
+        reductions=reductions,
+    )
+
+
+def _suppressed_alike(run: RunHeader, members: np.ndarray) -> list[list[int]]:
+    """Those of a type's telescopes that drop pixels, grouped by their pixels' order. A group shares one rule."""
+    groups: dict[bytes, list[int]] = {}
+    for place in members.tolist():
+        if any(np.isfinite(pedestal.dropped) for pedestal in run.pedestals[place]):
+            layout = np.sort(neighbours(run.array.telescopes[place]), axis=1)
+            groups.setdefault(layout.tobytes(), []).append(place)
+    return list(groups.values())
+
+
+def _reduction_note(kind: TelescopeType, found: Inferred | None) -> str:
+    left_whole = f"the run's images of {kind.name} are zero-suppressed, but the simulated ones are whole"
+    if found is None:
+        return f"{left_whole}: it takes {LEAST_IMAGES} reduced images to find the rule; give a longer run"
+    selection, exemption = found.reduction.selection, found.reduction.exemption
+    check = f"{found.agreement:.1%} of the kept pixels in {found.n_images} of the run's images"
+    if found.agreement < LEAST_AGREEMENT:
+        return (
+            f"{left_whole}: no rule of levels and rings fits, since the best explains only {check}; "
+            "responses and classifiers will compare unlike images, so give the run with whole ones if you can"
+        )
+    return (
+        f"the images of {kind.name} are {'reduced' if selection.rings else 'cleaned'} as the run's, to "
+        f"{selection.describe()}, which explains {check}; left whole are {exemption.describe()}"
     )
 
 

@@ -48,6 +48,7 @@ def joined(sub_runs: Sequence[SubRun]) -> SubRun:
         unevenness=np.ma.median(np.ma.masked_invalid([each.unevenness for each in samples]), axis=0).filled(np.nan),
         has_times=any(sample.has_times for sample in samples),
         images=tuple(map(np.concatenate, zip(*(sample.images for sample in samples), strict=True))),
+        suppressed=tuple(map(np.concatenate, zip(*(sample.suppressed for sample in samples), strict=True))),
     )
     return header, sample
 

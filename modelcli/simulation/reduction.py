@@ -1,0 +1,98 @@
+"""Which pixels of an image a pipeline stores. One rule covers both volume reduction and cleaning.
+
+Images are shaped (pixel, image) here, and their charges are as stored, with the pedestal's offset still in them.
+`neighbours` is of `focal_plane.neighbours`.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+# What a pixel above the core level needs beside it, to count as a core pixel. The strictest comes last.
+Company = Literal["nothing", "a boundary pixel", "another core pixel", "two other core pixels"]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Two-level tail cuts, and rings around what they keep. With one level and one ring, it is lstchain's reduction."""
+
+    core: float  # p.e.
+    boundary: float  # p.e., for the neighbours of a core pixel; at most `core`
+    company: Company
+    rings: int
+
+    def kept(self, charge: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+        """A mask, shaped as `charge`."""
+        above_boundary = charge >= self.boundary
+        is_core = charge >= self.core
+        if self.company == "a boundary pixel":
+            is_core &= _count_beside(above_boundary, neighbours) >= 1
+        elif self.company == "another core pixel":
+            is_core &= _count_beside(is_core, neighbours) >= 1
+        elif self.company == "two other core pixels":
+            is_core &= _count_beside(is_core, neighbours) >= 2
+        kept = is_core | (above_boundary & (_count_beside(is_core, neighbours) > 0))
+        for _ in range(self.rings):
+            kept |= _count_beside(kept, neighbours) > 0
+        return np.asarray(kept)
+
+    def describe(self) -> str:
+        words = f"pixels above {self.core:.1f} p.e."
+        if self.company != "nothing":
+            words += f" beside {self.company}"
+        if self.boundary < self.core:
+            words += f", their neighbours above {self.boundary:.1f} p.e."
+        if self.rings:
+            words += f", and {self.rings} {'ring' if self.rings == 1 else 'rings'} around them"
+        return words
+
+
+@dataclass(frozen=True)
+class Exemption:
+    """The images that are stored whole. Any one of the three reasons is enough, and None stands for no such limit."""
+
+    bright_level: float | None = None  # p.e.; muon candidates are told by their number of pixels above it
+    bright_pixels: int | None = None  # the least such number
+    kept_pixels: int | None = None  # the least number of selected pixels that makes an image too large to reduce
+    share: float = 0.0  # of the other images, taken at random
+
+    def by_size(self, charge: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        """For each image, whether one of the two limits exempts it. `kept` is of `Selection.kept`."""
+        is_exempt = np.zeros(charge.shape[1], dtype=bool)
+        if self.bright_level is not None and self.bright_pixels is not None:
+            is_exempt |= np.sum(charge >= self.bright_level, axis=0) >= self.bright_pixels
+        if self.kept_pixels is not None:
+            is_exempt |= kept.sum(axis=0) >= self.kept_pixels
+        return is_exempt
+
+    def describe(self) -> str:
+        reasons = []
+        if self.bright_level is not None:
+            reasons.append(f"those with {self.bright_pixels} or more pixels above {self.bright_level:.1f} p.e.")
+        if self.kept_pixels is not None:
+            reasons.append(f"those that would keep {self.kept_pixels} or more pixels")
+        if self.share:
+            reasons.append(f"{self.share:.1%} of {'the others' if reasons else 'them'} at random")
+        return " and ".join(reasons) or "none"
+
+
+@dataclass(frozen=True)
+class Reduction:
+    selection: Selection
+    exemption: Exemption
+
+    def kept(self, image: np.ndarray, neighbours: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A mask of the pixels of one `image` (pixel) that are stored."""
+        charge = image[:, None]
+        kept = self.selection.kept(charge, neighbours)
+        if self.exemption.by_size(charge, kept)[0] or rng.random() < self.exemption.share:
+            return np.ones(len(image), dtype=bool)
+        return kept[:, 0]
+
+
+def _count_beside(mask: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """How many of each pixel's neighbours are set in `mask` (pixel, image)."""
+    beyond_the_edge = np.zeros((1, mask.shape[1]), dtype=bool)
+    padded = np.concatenate([mask, beyond_the_edge]).view(np.uint8)
+    return np.asarray(padded.take(neighbours.T, axis=0).sum(axis=0, dtype=np.uint8))
