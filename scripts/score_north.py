@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 import numpy as np
-from north_runs import north_run, truth_of
+from north_runs import north_run, truth_of, with_haze
 
 import modelcli
 from modelcli.config.load import load_config
@@ -63,7 +63,7 @@ class NorthAnalysis:
         return dict(peers["mono" if self.is_mono else "stereo"])
 
     def run(self, name: str, *options: str) -> Path:
-        return north_run(self.reference, name, self.is_mono, *self.part, *options)
+        return with_haze(north_run(self.reference, name, self.is_mono, *self.part, *options))
 
     def selected(self, run: Path) -> Path:
         modelcli.reconstruct(self.config, [run], OPTIONS)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 import numpy as np
-from north_runs import without_truth
+from north_runs import north_run, with_haze, without_truth
 from score_north import OPTIONS, REPOSITORY, ROWS, NorthAnalysis, by_bin, prepare
 
 import modelcli
@@ -33,7 +33,8 @@ def own_config(name: str, shipped: Config, folder: Path) -> Config:
 
 def calibrate(analysis: NorthAnalysis) -> None:
     config = analysis.config
-    observed = without_truth(analysis.run("proton_train"), config.out / "observed")
+    protons = north_run(analysis.reference, "proton_train", analysis.is_mono)
+    observed = with_haze(without_truth(protons, config.out / "observed"))
     gammas = modelcli.simulate(config, GAMMA_RAYS, observed, OPTIONS, viewcone=2.5, name="gamma")
     modelcli.gen_templates(config, OPTIONS)
     modelcli.calib_likelihood(config, [gammas])

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from north_runs import north_run
+from north_runs import north_run, with_haze
 
 import modelana
 from modelcli.config.schema import Config
@@ -124,7 +124,7 @@ def main() -> None:
         if part in parts:
             with h5py.File(arguments.reference / "north" / "gamma_test.pe.h5") as file:
                 showers = file["thrown_energy"][:]
-            run = north_run(arguments.reference, "gamma_test", mono=part == "mono")
+            run = with_haze(north_run(arguments.reference, "gamma_test", mono=part == "mono"))
             events = arguments.events * (MONO_FACTOR if part == "mono" else 1)
             compare_areas(configs(part, name), run, NORTH_EDGES, events, showers)
     if "flux" in parts:

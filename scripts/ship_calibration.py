@@ -14,7 +14,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from north_runs import north_run
+from north_runs import north_run, with_haze
 
 from modelcli.config.load import load_config
 from modelcli.config.schema import Config
@@ -74,7 +74,8 @@ def simulated(instrument: str, run: Supplement, folder: Path) -> Path:
 def train_runs(config: Config, reference: Path) -> list[Path]:
     if config.instrument == "hess1":
         return sorted((reference / "runs").glob("*_train.root"))
-    return [north_run(reference, name, config.instrument == "lst1") for name in ("gamma_train", "proton_train")]
+    is_mono = config.instrument == "lst1"
+    return [with_haze(north_run(reference, name, is_mono)) for name in ("gamma_train", "proton_train")]
 
 
 def ship(made: Path, folder: Path) -> Path:

@@ -26,14 +26,17 @@ SAME_SITE = 1.0  # deg on the globe, within which the air and the field are the 
 VERSION_1_TOLERANCE = Tolerance(area=0.06, height=50.0)
 
 
-def resolve_instrument(name: str, read_array: Callable[[Path], Array], version_1: bool = False) -> Instrument:
+def resolve_instrument(
+    name: str, read_array: Callable[[Path], Array], version_1: bool = False, default_absorption: bool = False
+) -> Instrument:
     """The instrument that `name` stands for: a built-in one, a YAML description, or the array in a data file.
 
     `read_array` opens a data file. With `version_1`, the result is the instrument for which a work folder of format
-    version 1 was made: that took a data file's telescopes alone, and all else from the default instrument.
+    version 1 was made: that took a data file's telescopes alone, and all else from the default instrument. With
+    `default_absorption`, it is that of a work folder from before the built-in sites each had their own absorption.
     """
     if name in BUILT_IN_INSTRUMENTS:
-        return load_instrument(name)
+        return _absorbing_as(DEFAULT_INSTRUMENT, load_instrument(name)) if default_absorption else load_instrument(name)
     path = Path(name)
     described = load_instrument(path) if _is_text(path) else None
     data_file = read_spec(path).array if described else path
@@ -50,22 +53,39 @@ def resolve_instrument(name: str, read_array: Callable[[Path], Array], version_1
             return replace(found, name=described.name) if described else _assuming(found, DEFAULT_INSTRUMENT)
         if described:
             return replace(with_telescopes(_filled_from(array, described), array), name=described.name)
-        return instrument_for_array(array)
+        return instrument_for_array(array, default_absorption)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
 
 
-def instrument_for_array(array: Array) -> Instrument:
-    """The built-in instrument that fits a data file; or else the file's own, completed from the built-in ones."""
+def instrument_for_array(array: Array, default_absorption: bool = False) -> Instrument:
+    """The built-in instrument that fits a data file; or else the file's own, completed from the built-in ones.
+
+    Absorption belongs to the place and not to the telescopes. It is that of a built-in instrument at the same site, or
+    else the default one's. `default_absorption` is as in `resolve_instrument`.
+    """
     relative = relative_of(array.telescopes, single=len(array.telescopes) == 1)
-    found = with_telescopes(relative, array)
-    if found is relative and not differences(relative, array):
-        return relative
+    if with_telescopes(relative, array) is relative and not differences(relative, array):
+        return _absorbing_as(DEFAULT_INSTRUMENT, relative) if default_absorption else relative
+    absorbing_like = DEFAULT_INSTRUMENT if default_absorption else absorption_lender(array)
+    found = with_telescopes(_absorbing_as(absorbing_like, relative), array)
     neighbour = _built_in_at(array)
     lender = neighbour or relative
     found = replace(found, atmosphere=lender.atmosphere, geomagnetic_field=lender.geomagnetic_field)
     found = _filled_from(array, _assuming(replace(found, name=_name_of(found.types, found.site_height)), lender.name))
     return replace(found, assumed=()) if neighbour else found
+
+
+def absorption_lender(array: Array) -> str:
+    """The built-in instrument whose absorption an array takes that is not built in itself."""
+    neighbour = _built_in_at(array)
+    return neighbour.name if neighbour else DEFAULT_INSTRUMENT
+
+
+def _absorbing_as(lender: str, instrument: Instrument) -> Instrument:
+    """The instrument with the absorption of a built-in one, down to its own site."""
+    absorption = rebase_absorption(load_instrument(lender).absorption, instrument.atmosphere, instrument.site_height)
+    return replace(instrument, absorption=absorption)
 
 
 def differences(instrument: Instrument, array: Array) -> list[str]:

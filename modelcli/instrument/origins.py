@@ -8,6 +8,7 @@ from modelcli.instrument.array import Array
 from modelcli.instrument.assemble import load_instrument, read_spec
 from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.instrument.efficiency import EfficiencyTable, read_efficiency_table
+from modelcli.instrument.from_array import absorption_lender
 from modelcli.instrument.matching import most_alike
 from modelcli.instrument.spec import DATA_FOLDER, InstrumentSpec
 
@@ -50,6 +51,8 @@ def site_origins(
         "site_position": in_file if array and instrument.site_longitude == array.site.lon else base.label,
         "absorption": _table(base.spec.optical_depth, base),
     }
+    if array and base.instrument.is_built_in and not instrument.is_built_in:
+        found["absorption"] = f"built-in {absorption_lender(array)}, standing in"
     if array and instrument.atmosphere is array.atmosphere:
         found["atmosphere"] = in_file
     else:
@@ -83,4 +86,5 @@ def type_origins(kind: TelescopeType, base: Description, data_file: Path | None)
 def _table(path: Path, described: Description) -> str:
     if not path.resolve().is_relative_to(DATA_FOLDER):
         return path.name
-    return described.label if described.instrument.is_built_in else f"built-in {DEFAULT_INSTRUMENT}, standing in"
+    owner = path.resolve().parent.name
+    return described.label if described.instrument.is_built_in else f"built-in {owner}, standing in"

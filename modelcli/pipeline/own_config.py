@@ -11,11 +11,12 @@ from modelcli.config.load import DEFAULT_CONFIG, load_config
 from modelcli.config.schema import BUILT_IN_INSTRUMENTS, DEFAULT_INSTRUMENT, Config
 from modelcli.errors import InputError
 from modelcli.instrument.assemble import load_instrument
+from modelcli.instrument.description import Instrument
 from modelcli.instrument.from_array import instrument_for_array
 from modelcli.instrument.matching import fingerprint
 from modelcli.io.root.results import Results, open_results
 from modelcli.pipeline.inputs import first_readable
-from modelcli.pipeline.work_folder import WorkFolder
+from modelcli.pipeline.work_folder import WorkFolder, former_instrument
 
 
 def config_name_for(built_in: str) -> str:
@@ -42,8 +43,17 @@ def choose_by_runs(config: Config, runs: Sequence[Path], instrument: str | None 
         glance = first_readable(config, runs)
         found, run = instrument_for_array(glance.header.array), os.path.abspath(glance.path)
     own = instrument or ("" if found.is_built_in else run)
-    work = "" if found.is_built_in else str(Config().work / fingerprint(found))
+    work = "" if found.is_built_in else str(_own_work_folder(found, own))
     return Choice(run, config_name_for(found.relative), own, work)
+
+
+def _own_work_folder(found: Instrument, name: str) -> Path:
+    """Named after the fingerprint. One from before the site had its own absorption goes on, with its calibration."""
+    today = Config().work / fingerprint(found)
+    if today.exists() or not Config().work.exists():
+        return today
+    former = Config().work / fingerprint(former_instrument(name))
+    return former if former.exists() else today
 
 
 def with_choice(config: Config, choice: Choice, work: Path | None = None) -> Config:

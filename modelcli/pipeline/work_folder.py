@@ -33,6 +33,10 @@ if TYPE_CHECKING:
     from modelcli.templates.grid import Grid
 
 Calibration = Literal["likelihood", "goodness"]
+FORMER_ABSORPTION = (
+    "the work folder's templates are an earlier release's, with Namibia's haze in place of La Palma's clearer air, so "
+    "energies of observations are some 5% too high; give a new --work folder, and make its templates and calibrations"
+)
 
 
 def load_model(
@@ -50,6 +54,11 @@ def load_model(
 def _read_array(path: Path) -> Array:
     with open_run(path) as run:
         return run.header.array
+
+
+def former_instrument(name: str) -> Instrument:
+    """What a config's `instrument` stood for while all built-in sites had the default absorption."""
+    return resolve_instrument(name, _read_array, default_absorption=True)
 
 
 def check_run(run: Run, instrument: Instrument) -> None:
@@ -93,7 +102,8 @@ class WorkFolder:
         """The config's instrument, and whether the folder's banks for it are laid out as in version 1.
 
         Such a folder goes on as it was made: with the instrument as it was understood then, and the config's own grid.
-        Likewise, a bank of version 2 keeps its zenith angles.
+        Likewise, a bank of version 2 keeps its zenith angles, and one from before La Palma had its own absorption keeps
+        the default one, since the folder's calibrations hold for those templates alone.
         """
         read_array, wanted = functools.cache(_read_array), digest(as_plain(self.config.templates))
         banks = [header.settings for header in self._banks().values()]
@@ -102,6 +112,11 @@ class WorkFolder:
                 if fingerprint(then := resolve_instrument(self.config.instrument, read_array, version_1=True)) in old:
                     return then, True
         instrument = resolve_instrument(self.config.instrument, read_array)
+        made_for = {s.get("instrument") for s in banks if digest(s.get("templates")) == wanted}
+        if made_for and fingerprint(instrument) not in made_for:
+            then = resolve_instrument(self.config.instrument, read_array, default_absorption=True)
+            if fingerprint(then) in made_for:
+                instrument = dataclasses.replace(then, assumed=(*then.assumed, FORMER_ABSORPTION))
         ours = [s for s in banks if s.get("instrument") == fingerprint(instrument) and digest(s["templates"]) == wanted]
         if any("zenith" not in settings.get("grid", {}) for settings in ours):
             instrument = dataclasses.replace(instrument, max_zenith=None)
@@ -313,6 +328,8 @@ class WorkFolder:
 
 
 def _made_for(bank: Header) -> str:
-    built_in = {fingerprint(load_instrument(name)): name for name in BUILT_IN_INSTRUMENTS}
+    built_in = {
+        fingerprint(read(name)): name for name in BUILT_IN_INSTRUMENTS for read in (load_instrument, former_instrument)
+    }
     name = bank.inputs[0].path if bank.inputs else built_in.get(bank.settings.get("instrument", ""))
     return f" (--instrument {shlex.quote(name)})" if name else ""

@@ -173,3 +173,13 @@ def test_what_stands_in_is_said(hess, tmp_path):
 def test_an_unknown_telescope_at_a_known_site_gets_that_site_s_air(hess):
     found = instrument_for_array(replace(with_telescopes(hess, {"mirror_area": 236.0}), site=Site(-17.89, 28.76, 2200)))
     assert (found.geomagnetic_field, found.assumed) == (load_instrument("lst1").geomagnetic_field, ())
+
+
+def test_absorption_follows_the_site_and_not_the_telescopes(hess):
+    """The digests are those that the release before La Palma's own absorption gave, and its work folders hold."""
+    unknown = replace(with_telescopes(hess, {"mirror_area": 236.0}), site=Site(-17.89, 28.76, 2200))
+    elsewhere = replace(north(hess, "lst", "mst"), site=Site(-70.3, -24.7, 1700))
+    ours, la_palma = instrument_for_array(unknown).absorption, load_instrument("lst1").absorption
+    assert ours.transmission(400, 10_000) == pytest.approx(la_palma.transmission(400, 10_000), rel=0.005)
+    assert fingerprint(instrument_for_array(unknown, default_absorption=True)) == "369835931e29f4a9"
+    assert fingerprint(instrument_for_array(elsewhere)) == "3ec4c01b9cc68069"

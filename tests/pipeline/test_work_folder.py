@@ -13,12 +13,14 @@ import uproot
 from modelcli import files
 from modelcli.config.load import load_config
 from modelcli.instrument.assemble import load_instrument
+from modelcli.instrument.matching import fingerprint
 from modelcli.io.header import Header
 from modelcli.io.open_run import open_run
 from modelcli.io.root.calibration_file import read_tables, write_tables
 from modelcli.io.root.container import read_header
 from modelcli.io.root.results import open_results
 from modelcli.pipeline import work_folder
+from modelcli.pipeline.own_config import choose_by_runs
 from modelcli.pipeline.work_folder import load_model
 from tests import doubles
 from tests.harness import CONFIG, PREPARATION, assert_same_events, events, finished, wait_until
@@ -256,3 +258,26 @@ def test_a_released_bank_of_la_palma_keeps_its_zenith_angles(station, monkeypatc
     assert "zenith" not in space.bank_recipe["grid"]
     today = work_folder.WorkFolder(config)
     assert (today.templates.zenith.max, today.bank_header(today.instrument.types[0]).kind) == (65, "bank")
+
+
+@pytest.mark.parametrize(("name", "released"), [("lst1", "9cb26c68d2f25b68"), ("ctao-north", "46b708c821eed90d")])
+def test_a_released_bank_of_la_palma_keeps_its_haze_and_says_so(tmp_path, name, released):
+    """`released` is the instrument's digest in the banks of that time, and in their calibrations' recipes."""
+    config = dataclasses.replace(load_config(f"{name}.yaml"), work=tmp_path)
+    new = work_folder.WorkFolder(config)
+    assert (new.bank_recipe["instrument"] != released, new.instrument.assumed) == (True, ())
+    for kind in new.instrument.types:
+        write_tables(new.bank_path(kind), Header("bank", new.bank_settings(kind) | {"instrument": released}), {})
+    old = work_folder.WorkFolder(config)
+    assert old.bank_recipe == new.bank_recipe | {"instrument": released}
+    assert [old.bank_header(kind).kind for kind in old.instrument.types] == ["bank"] * len(old.instrument.types)
+    assert (old.instrument.is_built_in, old.instrument.assumed) == (True, (work_folder.FORMER_ABSORPTION,))
+
+
+def test_run_finds_the_released_work_folder_of_another_array_on_la_palma(station):
+    place = {"site_lon": np.array([-17.89]), "site_lat": np.array([28.76]), "site_height": np.array([2200.0])}
+    run = Path(copy_run(station.runs[0], "moved.root", run=lambda columns: columns | place))
+    released = Path("work") / fingerprint(work_folder.former_instrument(str(run)))
+    assert choose_by_runs(load_config(), [run]).work != str(released)
+    released.mkdir(parents=True)
+    assert choose_by_runs(load_config(), [run]).work == str(released)

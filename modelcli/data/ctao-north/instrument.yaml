@@ -5,13 +5,14 @@
 #
 # Credit: the mirrors, cameras and the atmosphere's layers are those of the sim_telarray file
 # proton_CTAN_run202_za20.simtel.zst (gammasim/simtools, BSD-3). efficiency.csv is resampled from the tables of
-# GerritRo/nsb2 (BSD-3). The absorption is that of CORSIKA's tables, shifted to this height.
+# GerritRo/nsb2 (BSD-3). optical_depth.csv is a clear night's, from scripts/make_absorption.py, which credits its
+# formulas.
 site_name: La Palma
 site_height: 2158  # m
 site_longitude: -17.8920  # deg
 site_latitude: 28.7622
 atmosphere: atmosphere.csv
-optical_depth: ../hess1/optical_depth.csv
+optical_depth: optical_depth.csv
 geomagnetic_field: [30.58, -23.57]  # µT toward north and up
 max_zenith: 70  # deg
 types:

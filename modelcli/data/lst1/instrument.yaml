@@ -7,7 +7,7 @@ site_height: 2158  # m
 site_longitude: -17.8915  # deg
 site_latitude: 28.7615
 atmosphere: ../ctao-north/atmosphere.csv
-optical_depth: ../hess1/optical_depth.csv
+optical_depth: ../ctao-north/optical_depth.csv
 geomagnetic_field: [30.58, -23.57]  # µT toward north and up
 max_zenith: 70  # deg
 types:
