@@ -9,6 +9,7 @@ import pytest
 import modelcli
 from modelcli.instrument.sphere import separation
 from modelcli.reco.reconstructor import Reconstructor
+from modelcli.simulation.focal_plane import neighbours
 from modelcli.status import Status
 from tests import drawn
 from tests.harness import events
@@ -42,6 +43,9 @@ def test_a_real_run_goes_through_to_a_selected_file(reference, config):
     for index in np.flatnonzero(bright & (found["status"] == Status.GOOD)):
         (model,) = reconstructor.predict(batch, index, {name: found[name][index] for name in drawn.PARAMETERS})
         image = batch.charge.reshape(-1, camera.n_pixels)[batch.first_image[index]]
+        # Lone pixels of noise lie all over the camera, and would pull the image's centre toward the middle.
+        has_neighbour = (np.append(image, 0)[neighbours(camera)] > 4).any(axis=1)
+        image = np.where(has_neighbour, image, 0)
         centres = [
             np.average(place, weights=np.where(light > 8, light, 0))
             for light in (np.nan_to_num(model) / np.nanmax(model) * 50, image)

@@ -1,4 +1,4 @@
-"""The physics that we claim for La Palma, on the first 300 showers of the test run; `make score` takes them all."""
+"""The physics that we claim for La Palma, on the first showers of the test run; `make score` takes them all."""
 
 import importlib
 
@@ -10,14 +10,18 @@ from tests.harness import REPOSITORY
 
 
 @pytest.mark.parametrize(
-    ("work_folder", "r68", "energy", "area"), [("north_work", 0.49, 0.54, 1.33), ("lst_work", 0.58, 0.9, 1.0)]
+    ("work_folder", "showers", "r68", "energy", "area"),
+    [("north_work", 300, 0.49, 0.54, 1.33), ("lst_work", 600, 0.58, 0.9, 1.0)],
 )
-def test_against_the_forests(request, reference, tmp_path, monkeypatch, work_folder, r68, energy, area):
-    """The limits are means over the energy bins, of our figure over the forests'."""
+def test_against_the_forests(request, reference, tmp_path, monkeypatch, work_folder, showers, r68, energy, area):
+    """The limits are means over the energy bins, of our figure over the forests'.
+
+    One telescope's fits are less stable: with 300 showers, the least change of the templates moves its area by 4%.
+    """
     monkeypatch.syspath_prepend(REPOSITORY / "scripts")
     script = importlib.import_module("score_north")
     config = modelcli.load_config(request.getfixturevalue(work_folder), out=tmp_path)
-    analysis = script.NorthAnalysis(config, reference, config.instrument == "lst1", ("--showers", "300"))
+    analysis = script.NorthAnalysis(config, reference, config.instrument == "lst1", ("--showers", str(showers)))
     run = analysis.run("gamma_test")
     ours = analysis.score(run)
     found = [np.mean(script.by_bin(ours, k) / script.by_bin(analysis.forests, k)) for _, k, *_ in script.ROWS]
