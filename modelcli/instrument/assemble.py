@@ -120,6 +120,6 @@ def _read_type(spec: TypeSpec, table: EfficiencyTable, absorption: Absorption) -
         "extractor": spec.extractor or ("gate" if spec.gate else "neighbour_peak"),
     }
     for field in fields(TelescopeType):
-        if values[field.name] is None:
+        if values[field.name] is None and field.name != "dish":
             values[field.name] = getattr(_built_in(DEFAULT_INSTRUMENT).types[0], field.name)
     return TelescopeType(**{field.name: values[field.name] for field in fields(TelescopeType)})

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from modelcli.instrument.dish import Dish
 from modelcli.instrument.hardware import Hardware
 
 # Where a pixel's charge is integrated: in one gate for the whole camera, about its own peak, or about its neighbours'.
@@ -61,6 +62,7 @@ class TelescopeType:
     sigma_gamma: float  # p.e., the camera's typical value
     extractor: Extractor
     simulation: Hardware = field(default_factory=Hardware)
+    dish: Dish | None = None  # for the fit of muon rings
 
     @property
     def camera_radius(self) -> float:

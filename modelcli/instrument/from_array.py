@@ -162,6 +162,7 @@ def _new_type(telescope: Telescope, base: Instrument, taken: set[str]) -> Telesc
         n_pixels=telescope.n_pixels,
         gate=math.inf,
         simulation=Hardware(),
+        dish=None,
         extractor="neighbour_peak",  # ctapipe's default
         low_gain_noise=round(float(telescope.low_gain_noise), 1),
         sigma_gamma=round(float(np.median(widths)), 2) if len(widths) else model.sigma_gamma,

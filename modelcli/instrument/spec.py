@@ -8,6 +8,7 @@ from typing import Literal
 from modelcli.config.ranges import require_between
 from modelcli.config.schema import DEFAULT_INSTRUMENT
 from modelcli.instrument.description import Extractor
+from modelcli.instrument.dish import Dish
 from modelcli.instrument.hardware import Hardware
 
 DATA_FOLDER = Path(__file__).resolve().parents[1] / "data"  # with a folder for each built-in instrument
@@ -50,6 +51,7 @@ class TypeSpec:
     sigma_gamma: float | None = None
     extractor: Extractor | None = None  # by default the gate if there is one, or else the neighbours' peak
     simulation: Hardware = field(default_factory=Hardware)
+    dish: Dish | None = None  # by default a disc that the mirror covers wholly
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", self.name):

@@ -4,18 +4,32 @@ In an empty pixel it finds the largest noise, so the pedestal's offset is positi
 place, and has no such offset. Once the offset is taken from all pixels, lit ones therefore fall short of their light.
 """
 
+import math
+
 import numpy as np
 
-from modelcli.kernel import f32, hot
+from modelcli.kernel import f32, hot, inlined
 from modelcli.templates.block import MU, N_LOCAL, ROW, SCRATCH, SLOPE
 
 FADING = 1.3  # the light at which half of the offset is gone, in offsets
 MAX_OFFSET = 1.5  # in pedestal widths; more than this is the electronics' doing
 
 
+@inlined
+def faded(light: float, offset: float) -> float:
+    """The charge that is expected above the pedestal's `offset` from so much `light`; all in p.e.
+
+    This follows ctapipe's extractor to a few percent of the offset, for fits that have no calibration behind them.
+    """
+    return light - offset * (1 - math.exp(-light / (FADING * offset)))
+
+
 @hot
 def fade_offset(block: np.ndarray, count: int, offset: float) -> None:
-    """Turn MU into the expected charge above the pedestal's `offset` (p.e.), and SLOPE with it."""
+    """Turn MU into the expected charge above the pedestal's `offset` (p.e.), and SLOPE with it.
+
+    Its form is rougher than that of `faded`. A calibration learns the difference, and so depends on this form.
+    """
     full, half_gone = f32(offset), f32(FADING * offset)
     for i in range(count):
         mu = block[MU + i]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from modelcli.kernel import f32, hot, inlined, kernel
+from modelcli.simulation.aberration import aberration
 from modelcli.simulation.cascade import (
     CONE,
     LAG,
@@ -98,14 +99,9 @@ def _focus(
     own_u, own_v = axes[0, 0] * u + axes[0, 1] * v, axes[1, 0] * u + axes[1, 1] * v
     x = (axes[0, 0] * source[0] + axes[0, 1] * source[1] + axes[0, 2] * source[2]) / depth
     y = (axes[1, 0] * source[0] + axes[1, 1] * source[1] + axes[1, 2] * source[2]) / depth
-    # Third-order coma, less its mean, which the effective focal length has taken up.
-    stretch = mirror.coma * (own_u * own_u + own_v * own_v - mirror.radius**2)
-    outward = 2 * mirror.coma * (own_u * x + own_v * y) + mirror.inverse_focus
+    shift_x, shift_y = aberration(x, y, own_u, own_v, mirror.coma, mirror.radius, mirror.inverse_focus)
     blur = math.sqrt(mirror.blur**2 + mirror.blur_growth**2 * (x * x + y * y))
-    return (
-        x + stretch * x + outward * own_u + blur * normal(dice),
-        y + stretch * y + outward * own_v + blur * normal(dice),
-    )
+    return x + shift_x + blur * normal(dice), y + shift_y + blur * normal(dice)
 
 
 @hot

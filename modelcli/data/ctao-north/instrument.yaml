@@ -17,6 +17,7 @@ max_zenith: 70  # deg
 types:
   - name: lst
     mirror_area: 386.73  # m²
+    dish: {outline: 11.6, hole: 0}  # m, radii
     n_pixels: 1855
     pixel_pitch: 0.09776  # deg, at the effective focal length
     pixel_shape: hexagon
@@ -53,6 +54,7 @@ types:
         - [4, 30.91, -64.54, 32.6]
   - name: mst  # with FlashCam
     mirror_area: 106.24
+    dish: {outline: 6.2, hole: 0}
     n_pixels: 1764
     pixel_pitch: 0.1742
     pixel_shape: hexagon

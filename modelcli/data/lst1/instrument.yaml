@@ -13,6 +13,7 @@ max_zenith: 70  # deg
 types:
   - name: lst
     mirror_area: 386.73  # m²
+    dish: {outline: 11.6, hole: 0}  # m, radii
     n_pixels: 1855
     pixel_pitch: 0.09776  # deg, at the effective focal length
     pixel_shape: hexagon

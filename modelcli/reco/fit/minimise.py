@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelcli.kernel import hot
+from modelcli.kernel import hot, inlined
 from modelcli.reco.fit.geometry import ROUND_WITHIN, offset_to_axis
 from modelcli.reco.fit.objective import Objective, evaluate
 from modelcli.reco.fit.workspace import N_SHOWER, NOW, TRIAL, Workspace
@@ -31,6 +31,26 @@ def copy_row(source: np.ndarray, target: np.ndarray) -> None:
         target[j] = source[j]
 
 
+@inlined
+def eliminate(solved: np.ndarray, n: int) -> float:
+    """Gauss-Jordan elimination of `n` normal equations, whose matrix and right-hand sides are the columns of `solved`.
+
+    The first right-hand side is half the gradient of -2 ln L, and turns into the step to subtract. Returns the gain
+    that this step promises; NaN if the matrix has no minimum.
+    """
+    gain = 0.0
+    for on in range(n):
+        pivot = solved[on, on]
+        for k in range(on, solved.shape[1]):
+            solved[on, k] /= pivot
+        gain += pivot * solved[on, n] ** 2 if pivot > 0 else math.nan
+        for j in range(n):
+            factor = solved[j, on] if j != on else 0.0
+            for k in range(on, solved.shape[1]):
+                solved[j, k] -= factor * solved[on, k]
+    return gain
+
+
 @hot
 def solve(system: np.ndarray, damping: float, held: np.ndarray, solved: np.ndarray) -> float:
     """Fill `solved` by Gauss-Jordan elimination, and return the gain that the step promises; NaN if there is none."""
@@ -38,17 +58,7 @@ def solve(system: np.ndarray, damping: float, held: np.ndarray, solved: np.ndarr
         for k in range(solved.shape[1]):
             solved[j, k] = system[j, k] if k <= N_SHOWER else 1.0 * (k == N_SHOWER + 1 + j)
         solved[j, j] = 1e30 if held[j] else system[j, j] * (1 + damping) + 1e-6 / MAX_STEP[j] ** 2
-    gain = 0.0
-    for on in range(N_SHOWER):
-        pivot = solved[on, on]
-        for k in range(on, solved.shape[1]):
-            solved[on, k] /= pivot
-        gain += pivot * solved[on, N_SHOWER] ** 2 if pivot > 0 else math.nan
-        for j in range(N_SHOWER):
-            factor = solved[j, on] if j != on else 0.0
-            for k in range(on, solved.shape[1]):
-                solved[j, k] -= factor * solved[on, k]
-    return gain
+    return eliminate(solved, N_SHOWER)
 
 
 @hot
