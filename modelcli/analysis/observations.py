@@ -4,7 +4,7 @@ An event given twice counts once, and time in which the telescope was off its pl
 """
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 
 from modelcli.analysis.selected_run import Pointing, SelectedRun, UnreadableRun
 from modelcli.analysis.tracking import MAX_WANDER, offsets_from, times_on, usual_place
-from modelcli.instrument.intervals import Intervals, duration, intersection, is_within, union
+from modelcli.instrument.intervals import ALWAYS, Intervals, complement, duration, intersection, is_within, union
 from modelcli.instrument.sphere import Position, mean_direction, separation
 from modelcli.io.root.results import Columns, take
 
@@ -32,15 +32,21 @@ class _Part:
     pointing: Pointing
     repeated: np.ndarray = field(default_factory=lambda: np.zeros(0, complex))  # keys that another part supplies
     fresh: float = 1.0  # the share of its triggers that are not repeated
-    on_place: Intervals | None = None  # when the pointing was where it should be; None for all of the time
+    on_place: Intervals | None = None  # when the pointing was where it should be, and the sky clear; None for all of the time
     share: float = 1.0  # of the file's triggers, those that are of this observation and of that time
 
 
-def join_observations(runs: Sequence[SelectedRun]) -> tuple[list[SelectedRun], list[Note]]:
-    """The runs, with the files of each observation made one; and a warning for each file that loses events."""
+def join_observations(
+    runs: Sequence[SelectedRun], bad_times: Mapping[int, Intervals] | None = None
+) -> tuple[list[SelectedRun], list[Note]]:
+    """The runs, with the files of each observation made one; and a warning for each file that loses events.
+
+    `bad_times`, by obs_id, are left out.
+    """
     notes: list[Note] = []
     parts = [_part(run, pointing) for run in runs if not run.is_simulation for pointing in run.pointings]
-    groups = [group for session in _sessions(parts) for group in _by_place(session, notes)]
+    good = [own for part in parts if (own := _without(part, (bad_times or {}).get(part.pointing.obs_id, ())))]
+    groups = [group for session in _sessions(good) for group in _by_place(session, notes)]
     alone = {group[0] for group in groups if len(group) == 1 and group[0].on_place is None}
     changed = {part.run for part in parts if part not in alone}
     joined = {run: [] if run in changed else [run] for run in runs}
@@ -115,17 +121,31 @@ def _on_place(part: _Part, place: Position) -> _Part | None:
     """The part itself if it always points at `place`; else as much of it as does, or None."""
     whole = part.pointing
     on_place = times_on(place, whole.stretches)
-    if on_place == ((-np.inf, np.inf),):
+    if on_place == ALWAYS:
         return part
-    good_times = tuple((start, stop) for start, stop in intersection(whole.good_times, on_place) if stop > start)
+    if (limited := _limited_to(part, on_place)) is None:
+        return None
+    wander = min(whole.wander, MAX_WANDER)
+    limited.pointing = dataclasses.replace(limited.pointing, ra=place[0], dec=place[1], wander=wander)
+    return limited
+
+
+def _without(part: _Part, bad_times: Intervals) -> _Part | None:
+    """The part itself if it has none of these times; else the rest of it, or None."""
+    if bad_times == ALWAYS:
+        return None
+    is_touched = duration(intersection(part.pointing.good_times, bad_times)) > 0
+    return _limited_to(part, complement(bad_times)) if is_touched else part
+
+
+def _limited_to(part: _Part, times: Intervals) -> _Part | None:
+    whole = part.pointing
+    good_times = tuple((start, stop) for start, stop in intersection(whole.good_times, times) if stop > start)
     if not good_times:
         return None
     share = duration(good_times) / duration(whole.good_times)
     pointing = dataclasses.replace(
         whole,
-        ra=place[0],
-        dec=place[1],
-        wander=min(whole.wander, MAX_WANDER),
         time_start=good_times[0][0],
         time_stop=good_times[-1][1],
         live_time=share * whole.live_time,

@@ -76,6 +76,11 @@ def run(
     scheduler: str | None = None,
     min_age: Any = 0,
     force: bool = False,
+    calib_optics: bool = True,
+    optics: PathLike | None = None,
+    reference: PathLike | None = None,
+    quality: PathLike | None = None,
+    keep_bad_runs: bool = False,
 ) -> Analysis:
     """Take runs through every stage that is not up to date, to a report, a DL3 store and fluxes.
 
@@ -83,6 +88,10 @@ def run(
     and `targets` a CSV table of sources. The rest are the options of `modelana run`; `jobs` defaults to all cores.
     """
     base = overridden(with_masks(config or DEFAULT_CONFIG, masks), work, out, instrument, targets)
+    tables = {("input", "optical_efficiency"): optics, ("optics", "reference"): reference, ("quality", "table"): quality}
+    for (section, key), path in tables.items():
+        base = base.with_setting(section, key, Path(path)) if path else base
+    base = base.with_setting("quality", "keep_bad", True) if keep_bad_runs else base
     job = Job(
         runs=tuple(names(runs)),
         config=base,
@@ -98,6 +107,7 @@ def run(
         train_events=int(train_events),
         seed=int(seed),
         optical_efficiency=efficiency(optical_efficiency),
+        measures_optics=calib_optics,
         until=until,
         dry_run=dry_run,
         options=BatchOptions(jobs or available_cores(), scheduler, force, float(in_unit(min_age, "s", "min_age"))),

@@ -9,7 +9,7 @@ from modelcli.api.printing import Printed, axes_or_current, picture
 from modelcli.config.load import as_config
 from modelcli.errors import InputError
 from modelcli.pipeline.batch.stage import PathLike
-from modelcli.pipeline.display import display_path, fit_for_display, write_display
+from modelcli.pipeline.display import display_path, display_rings, fit_for_display, write_display
 from modelcli.presentation.camera_plots import camera_plot
 from modelcli.presentation.event_display import FittedEvent, direction_plot, ground_plot, mark_sources
 
@@ -18,10 +18,14 @@ if TYPE_CHECKING:
 
 
 class Display(Printed):
-    """An event and its picture. `fit` has its reco columns as plain numbers, and `cuts` whether it passes each."""
+    """An event and its picture. `fit` has its reco columns as plain numbers, and `cuts` whether it passes each.
 
-    def __init__(self, path: Path, event: FittedEvent) -> None:
+    `ring` is the picture of its muon ring with that one's model, or None if it has no ring.
+    """
+
+    def __init__(self, path: Path, event: FittedEvent, ring: Path | None = None) -> None:
         self.path = path
+        self.ring = ring
         self.fit = dict(event.fit)
         self.cuts = dict(event.cuts)
         self.tel_ids = [image.telescope.tel_id for image in event.images]
@@ -55,7 +59,7 @@ class Display(Printed):
         return [self._event.title, *numbers, self._event.verdict, *failed, f"Event display: {self.path}"]
 
     def _repr_html_(self) -> str:
-        return picture(self.path, self._event.title)
+        return "".join(picture(path, self._event.title) for path in (self.ring, self.path) if path)
 
 
 def display(
@@ -67,4 +71,5 @@ def display(
     """
     config, run, event_id, obs_id = as_config(config), Path(run), int(event_id), None if obs_id is None else int(obs_id)
     event, header = fit_for_display(config, run, event_id, obs_id, efficiency(optical_efficiency))
-    return Display(write_display(event, header, display_path(config, run, event_id, obs_id)), event)
+    path = write_display(event, header, display_path(config, run, event_id, obs_id))
+    return Display(path, event, display_rings(config, run, event_id, obs_id))

@@ -40,7 +40,7 @@ def calib_likelihood(
     """Tabulate the pixel likelihood. With simulated runs, also learn its shape and the energy scale from them."""
     from modelcli.pipeline.calibrate import calib_likelihood
 
-    return calib_likelihood(config, paths(sims, RUNS), _plain(options), efficiency(optical_efficiency))
+    return calib_likelihood(config, paths(sims, RUNS), plain_options(options), efficiency(optical_efficiency))
 
 
 def calib_goodness(
@@ -60,7 +60,7 @@ def calib_goodness(
 
     place = None if target is None else position(target)
     return calib_goodness(
-        config, paths(sims, RUNS), _plain(options), efficiency(optical_efficiency), paths(background, RUNS), place
+        config, paths(sims, RUNS), plain_options(options), efficiency(optical_efficiency), paths(background, RUNS), place
     )
 
 
@@ -70,7 +70,7 @@ def reconstruct(
     """Write `<stem>.reco.root` into the config's output folder for each run that has none up to date."""
     from modelcli.pipeline.reconstruct import reconstruct
 
-    return Outcomes(reconstruct(config, paths(runs, RUNS), _plain(options), efficiency(optical_efficiency)))
+    return Outcomes(reconstruct(config, paths(runs, RUNS), plain_options(options), efficiency(optical_efficiency)))
 
 
 def select(
@@ -91,7 +91,7 @@ def select(
     files = paths(recos, RECOS)
     place = None if target is None else position(target)
     groups = by_own_config(load.load_config(), files) if config is None else [(load.as_config(config), files)]
-    selected, tables = select_groups(groups, _plain(options), place, dl2)
+    selected, tables = select_groups(groups, plain_options(options), place, dl2)
     return Outcomes([*selected, *(outcome for outcome in tables if outcome.error)])
 
 
@@ -101,9 +101,9 @@ def convert(
     """Write `<stem>.root` into the config's output folder for each run that has none up to date."""
     from modelcli.pipeline.convert import convert
 
-    return Outcomes(convert(config, paths(runs, RUNS), _plain(options), efficiency(optical_efficiency)))
+    return Outcomes(convert(config, paths(runs, RUNS), plain_options(options), efficiency(optical_efficiency)))
 
 
-def _plain(options: BatchOptions | None) -> BatchOptions:
+def plain_options(options: BatchOptions | None) -> BatchOptions:
     options = options or BatchOptions()
     return dataclasses.replace(options, min_age=float(in_unit(options.min_age, "s", "min_age")))

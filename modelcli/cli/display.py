@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from modelcli.cli import options
+from modelcli.errors import NotPrepared
 
 if TYPE_CHECKING:
     from modelcli.config.schema import Config
@@ -24,11 +25,19 @@ def command(run: Path, event_id: int, obs_id: int | None, optical_efficiency: fl
     The picture has each camera's image, pulse times, fitted model and residual. Beside them are the fit, the truth
     of a simulated event, and which of the config's cuts the event passes. Broken pixels are yellow. Without --config
     and --instrument, the run chooses them, as it does for `modelana run`.
+
+    A muon's ring is also drawn with its own model, as <stem>.event<N>.ring.png. That needs no templates.
     """
-    from modelcli.pipeline.display import display
+    from modelcli.pipeline.display import display, display_rings
     from modelcli.pipeline.own_config import choose_by_runs, with_choice
 
     given = click.get_current_context().params
     if not options.names_config() and not given["instrument"]:
         config = with_choice(config, choose_by_runs(config, [run]), given["work"])
-    options.say(f"Event display: {display(config, run, event_id, obs_id, optical_efficiency)}")
+    if ring := display_rings(config, run, event_id, obs_id):
+        options.say(f"Muon ring: {ring}")
+    try:
+        options.say(f"Event display: {display(config, run, event_id, obs_id, optical_efficiency)}")
+    except NotPrepared:
+        if not ring:
+            raise

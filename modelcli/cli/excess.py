@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 )
 @sky_options.selected
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table, also with --quiet.")
+@options.quality_table
+@options.keep_bad_runs
 @options.common
 @options.files("selected", "SELECTED")
 @sky_options.target

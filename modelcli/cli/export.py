@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 @click.option("--target-name", default="", metavar="NAME", help="For the OBJECT keyword.")
 @options.out
 @options.force
+@options.quality_table
+@options.keep_bad_runs
 @options.common
 @options.files("selected", "SELECTED")
 @options.files("irf", "RESPONSES")

@@ -25,6 +25,7 @@ COMMANDS = {
     "simulate": "Simulate gamma rays under a run's conditions.",
     "calib-likelihood": "Tabulate the pixel likelihood and set the energy scale.",
     "calib-goodness": "Calibrate the goodness of fit and the classifier.",
+    "calib-optics": "Measure the mirrors and the air, and judge each run.",
     "reconstruct": "Fit every event of the runs.",
     "select": "Apply the gamma-ray cuts.",
     "choose-cuts": "Choose cuts that follow the energy, from simulations.",

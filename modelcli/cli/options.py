@@ -26,6 +26,14 @@ Command = Callable[..., None]
 # A missing or unreadable file is that file's failure, not a usage error that stops the others.
 FILE = click.Path(path_type=Path, readable=False)
 FOLDER = click.Path(path_type=Path, file_okay=False)
+# The options that stand for a setting of the config, each with its section and key.
+_SETTINGS = {
+    "dead_time": ("input", "dead_time"),
+    "optics_table": ("input", "optical_efficiency"),
+    "reference": ("optics", "reference"),
+    "quality_table": ("quality", "table"),
+    "keep_bad_runs": ("quality", "keep_bad"),
+}
 
 
 class _Duration(click.ParamType):
@@ -90,6 +98,27 @@ dead_time = click.option(
     metavar="SECONDS",
     help="The dead time after each trigger.  [default: the config's, or from the intervals between events]",
 )
+reference = click.option(
+    "--reference",
+    type=FILE,
+    metavar="CSV",
+    help="The clear_air.csv of earlier nights, as the clear air.  [default: the config's, or the clearest runs]",
+)
+optics_table = click.option(
+    "--optics",
+    "optics_table",
+    type=FILE,
+    metavar="CSV",
+    help="Each run's optics, as calib-optics writes them, or any table of efficiencies.  [default: the config's]",
+)
+quality_table = click.option(
+    "--quality",
+    "quality_table",
+    type=FILE,
+    metavar="CSV",
+    help="The runs.csv of calib-optics, whose bad runs and times are left out.  [default: the config's]",
+)
+keep_bad_runs = click.option("--keep-bad-runs", is_flag=True, help="Let bad runs and cloudy times count all the same.")
 optical_efficiency = click.option(
     "--optical-efficiency",
     type=float,
@@ -127,7 +156,7 @@ def jobs(default: int | None) -> Callable[[Command], Command]:
 def common(function: Command) -> Command:
     """Add --config, --work, --instrument and the log's options. Put it last, right above the function.
 
-    The function gets `config`, in which --work, --instrument and (if the command has it) --out are applied.
+    The function gets `config`, in which --work, --instrument, --out and the options for settings are applied.
     """
 
     @click.option(
@@ -165,8 +194,9 @@ def common(function: Command) -> Command:
             ctx.find_root().with_resource(logs.logging_to(logs.file_handler(log_file), level))
         given = {name: arguments.pop(name, None) for name in ("work", "out", "instrument")}
         config = dataclasses.replace(load_config(config_name), **{k: v for k, v in given.items() if v is not None})
-        if (seconds := arguments.pop("dead_time", None)) is not None:
-            config = dataclasses.replace(config, input=dataclasses.replace(config.input, dead_time=seconds))
+        for name, (section, key) in _SETTINGS.items():
+            if (value := arguments.pop(name, None)) is not None and value is not False:
+                config = config.with_setting(section, key, value)
         try:
             function(config=config, **arguments)
         except NotPrepared as error:

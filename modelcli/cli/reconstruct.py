@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 @click.argument("runs", nargs=-1, required=True, type=options.FILE)
 @options.out
 @options.optical_efficiency
+@options.optics_table
 @options.dead_time
 @options.scheduler
 @options.batch

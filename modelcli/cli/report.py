@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 @click.option("--flux", type=options.FOLDER, metavar="DIR", help="Also show the tables that `modelana flux` wrote.")
 @options.out
 @options.force
+@options.quality_table
+@options.keep_bad_runs
 @options.common
 @options.files("selected", "SELECTED")
 @sky_options.target

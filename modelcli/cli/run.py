@@ -50,6 +50,11 @@ def _files(name: str, text: str) -> Any:
 @_count("--train-events", TRAIN_EVENTS, "To simulate for the calibration of an instrument for which none ships.")
 @_count("--seed", 0, "Of those simulations.")
 @options.optical_efficiency
+@options.optics_table
+@options.reference
+@click.option("--no-calib-optics", "measures_optics", flag_value=False, default=True, help="Measure no optics, and judge no run.")
+@options.quality_table
+@options.keep_bad_runs
 @options.dead_time
 @options.jobs(None)
 @options.scheduler
@@ -67,7 +72,7 @@ def command(
     allow_empty: bool,
     **job: Any,
 ) -> None:
-    """Take runs through every stage: templates, calibrations, fit, cuts, responses, DL3 store, fluxes and report.
+    """Take runs through every stage: templates, calibrations, optics, fit, cuts, responses, DL3 store, fluxes and report.
 
     Each PATH is a file, a folder or a quoted pattern. Without --config, the runs choose it, and an instrument for which
     no calibration ships is calibrated on simulations. Only what is out of date is done, so the command can be called

@@ -60,6 +60,7 @@ def _number(name: str, metavar: str, text: str) -> Any:
 @click.option("--name", metavar="NAME", help="Write NAME.sim.root.  [default: RUN's stem, gamma or observation]")
 @options.out
 @options.optical_efficiency
+@options.optics_table
 @options.jobs(1)
 @options.scheduler
 @options.force

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, get_type_hints
 
 from modelcli.config import ranges
+from modelcli.config.optics import OpticsSettings, QualitySettings
 from modelcli.config.science import ScienceSettings, Target, check_targets
 from modelcli.config.settings import FitSettings, InputSettings, LikelihoodSettings, TemplateSettings
 
@@ -96,6 +97,8 @@ class Config:
     cuts: Cuts = field(default_factory=Cuts)
     science: ScienceSettings = field(default_factory=ScienceSettings)
     input: InputSettings = field(default_factory=InputSettings)
+    optics: OpticsSettings = field(default_factory=OpticsSettings, kw_only=True)
+    quality: QualitySettings = field(default_factory=QualitySettings, kw_only=True)
     origin: Origin | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -103,6 +106,10 @@ class Config:
         ranges.check_fit(self.fit)
         ranges.require_between("input.dead_time", self.input.dead_time, 0, 1)
         check_targets(self.targets if isinstance(self.targets, tuple) else ())
+
+    def with_setting(self, section: str, key: str, value: object) -> "Config":
+        changed: dict[str, Any] = {section: dataclasses.replace(getattr(self, section), **{key: value})}
+        return dataclasses.replace(self, **changed)
 
     @property
     def sections(self) -> tuple[object, ...]:

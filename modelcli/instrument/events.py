@@ -132,6 +132,10 @@ class Run(Protocol):
         """The events `start` to `stop - 1`, in order, at most `size` at a time."""
         ...
 
+    def obs_ids(self) -> list[int]:
+        """Of the observations that the file holds."""
+        ...
+
     def unevenness(self, place: int) -> Unevenness:
         """Of the telescope at this place in the array, as far as the run's flat fields show it."""
         ...

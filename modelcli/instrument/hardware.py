@@ -1,7 +1,9 @@
 """The section `simulation` of a telescope type: what `modelana simulate` needs, and the templates do not."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from modelcli.config.ranges import require_between
 
@@ -79,6 +81,14 @@ class Optics:
         require_between("time_spread", self.time_spread, 0, 100)
 
 
+class NightOptics(NamedTuple):
+    """What was measured of one telescope on a night. NaN stands for what is not known."""
+
+    psf: float = math.nan  # deg, radial RMS, as the type's `psf`
+    threshold: float = math.nan  # p.e.
+    threshold_error: float = math.nan
+
+
 @dataclass(frozen=True)
 class Hardware:
     """The last four keys stand for a run, where there is none to copy."""
@@ -100,3 +110,8 @@ class Hardware:
         require_between("saturation", self.saturation, 1)
         require_between("low_gain_from", self.low_gain_from, 1)
         require_between("night_sky", self.night_sky, 0, 100_000)
+
+    @property
+    def gain(self) -> float:
+        """The charge that is extracted for each of many simultaneous photoelectrons."""
+        return self.traces.gain if self.traces else 1.0

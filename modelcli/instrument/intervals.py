@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 Intervals = tuple[tuple[float, float], ...]  # (start, stop) in Unix seconds, in order and apart
+ALWAYS: Intervals = ((-np.inf, np.inf),)
 
 
 def duration(intervals: Intervals) -> float:
@@ -29,6 +30,11 @@ def intersection(one: Intervals, other: Intervals) -> Intervals:
         for first, last in other
         if start < last and stop > first
     )
+
+
+def complement(intervals: Intervals) -> Intervals:
+    edges = [-np.inf, *(edge for interval in intervals for edge in interval), np.inf]
+    return tuple((start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if stop > start)
 
 
 def is_within(intervals: Intervals, time: np.ndarray) -> np.ndarray:

@@ -40,6 +40,10 @@ class Sheet:
     def width(self) -> int:
         return max(len(cells) for _, cells in self.rows)
 
+    def with_rows(self, chosen: np.ndarray) -> "Sheet":
+        """`chosen` has a bool for each row."""
+        return replace(self, rows=[row for row, is_chosen in zip(self.rows, chosen, strict=True) if is_chosen])
+
     def column(self, index: int) -> np.ndarray:
         label = shorten(self.names[index]) if index < len(self.names) else str(index + 1)
         values = []

@@ -11,14 +11,17 @@ import numpy as np
 from modelcli.errors import InputError
 from modelcli.instrument.events import RunHeader
 from modelcli.instrument.sheet import Sheet, read_named_sheet, read_sheet
+from modelcli.instrument.hardware import NightOptics
+from modelcli.io.csv_table import check_version, optional_numbers
 from modelcli.io.run_checks import Fault
 
-_RUN = r"(obs|observation|run)[ _.-]*(id|number|no|nr)?\W*$"
+RUN_COLUMN = r"(obs|observation|run)[ _.-]*(id|number|no|nr)?\W*$"
 _TELESCOPE = r"(tel|telescope|ct)[ _.-]*(id|number|no|nr)?\W*$"
 _EFFICIENCY = r"((rel\w*?|opt\w*?|muon)[ _.-]*)*(eff|efficiency|throughput)[ _]*([(\[].*|%)?$"
 _ONE_TELESCOPE = re.compile(r"(?:tel|telescope|ct|lst|mst|sst|t)[ _-]*(\d+) *(?:[(\[].*|%)?", re.IGNORECASE)
 _ALL = None  # in place of a telescope's id
 _LOWEST, _HIGHEST, _DOUBTFUL = 0.01, 3.0, 0.4
+_POSSIBLE = {"psf": (0.001, 1.0), "threshold": (1.0, 10_000.0)}  # deg and p.e.
 
 Table = dict[tuple[int, int | None], float]  # by obs_id and tel_id
 
@@ -26,16 +29,15 @@ Table = dict[tuple[int, int | None], float]  # by obs_id and tel_id
 def read_efficiencies(path: Path) -> Table:
     """A row for each run and telescope; or for each run, with one column for all telescopes or one for each."""
     sheet = _read(path)
-    runs = _whole(sheet, sheet.find("obs_id", _RUN, 0))
+    check_version(sheet)
+    runs = whole_numbers(sheet, sheet.find("obs_id", RUN_COLUMN, 0))
     columns: list[tuple[list[int] | list[None], int]] = [
         ([int(found[1])] * len(runs), index)
         for index, name in enumerate(sheet.names)
         if (found := _ONE_TELESCOPE.fullmatch(name))
     ]
     if not columns:
-        has_telescopes = any(re.match(_TELESCOPE, name, re.IGNORECASE) for name in sheet.names)
-        telescopes = _whole(sheet, sheet.find("tel_id", _TELESCOPE, 1)) if has_telescopes else [_ALL] * len(runs)
-        columns = [(telescopes, sheet.find("efficiency", _EFFICIENCY, 2))]
+        columns = [(_telescopes(sheet), sheet.find("efficiency", _EFFICIENCY, 2))]
     table: Table = {}
     for telescopes, index in columns:
         for (line, _), run, telescope, value in zip(sheet.rows, runs, telescopes, _shares(sheet, index), strict=True):
@@ -48,16 +50,43 @@ def read_efficiencies(path: Path) -> Table:
     return table
 
 
+def efficiency_of(table: Table, obs_id: int, tel_id: int) -> float | None:
+    return table.get((obs_id, tel_id), table.get((obs_id, _ALL)))
+
+
+def read_night_optics(path: Path) -> dict[tuple[int, int | None], NightOptics]:
+    """The PSF and the threshold by obs_id and tel_id, as far as the table has them; `calib-optics` writes both."""
+    sheet = _read(path)
+    columns = {name: optional_numbers(sheet, name) for name in NightOptics._fields}
+    for name, (low, high) in _POSSIBLE.items():
+        for row in np.flatnonzero((columns[name] < low) | (columns[name] > high)):
+            fault = f"a {name} of {columns[name][row]:g}; give one from {low:g} to {high:g}, or leave the cell empty"
+            raise InputError(f"{path}, line {sheet.rows[row][0]}: {fault}")
+    keys = zip(whole_numbers(sheet, sheet.find("obs_id", RUN_COLUMN, 0)), _telescopes(sheet), strict=True)
+    return {key: NightOptics(*values) for key, values in zip(keys, np.transpose([*columns.values()]).tolist(), strict=True)}
+
+
+def night_optics_of(path: Path, obs_id: int, tel_ids: Collection[int]) -> dict[int, NightOptics]:
+    table = read_night_optics(path)
+    return {tel_id: table.get((obs_id, tel_id), table.get((obs_id, _ALL), NightOptics())) for tel_id in tel_ids}
+
+
+def _telescopes(sheet: Sheet) -> list[int] | list[None]:
+    if any(re.match(_TELESCOPE, name, re.IGNORECASE) for name in sheet.names):
+        return whole_numbers(sheet, sheet.find("tel_id", _TELESCOPE, 1))
+    return [_ALL] * len(sheet.rows)
+
+
 def _read(path: Path) -> Sheet:
     """Its columns are found by their names, so the others may hold dates or any text."""
     with contextlib.suppress(InputError):
         sheet = read_sheet(path)
-        if sheet.names and re.match(_RUN, sheet.names[0], re.IGNORECASE):
+        if sheet.names and re.match(RUN_COLUMN, sheet.names[0], re.IGNORECASE):
             return sheet
-    return read_named_sheet(path, {"obs_id": _RUN, "efficiency": f"{_EFFICIENCY}|{_ONE_TELESCOPE.pattern}$"})
+    return read_named_sheet(path, {"obs_id": RUN_COLUMN, "efficiency": f"{_EFFICIENCY}|{_ONE_TELESCOPE.pattern}$"})
 
 
-def _whole(sheet: Sheet, index: int) -> list[int]:
+def whole_numbers(sheet: Sheet, index: int) -> list[int]:
     values = sheet.column(index)
     sheet.require(bool(np.all(values % 1 == 0)), f"the column {sheet.names[index]} must hold whole numbers")
     return [int(value) for value in values]
@@ -75,7 +104,7 @@ def with_tabled_efficiency(header: RunHeader, obs_ids: Collection[int], path: Pa
     """The header with the table's efficiencies in place of its own. A telescope that is not listed keeps that."""
     table, telescopes, taken, missing = read_efficiencies(path), [], {}, []
     for telescope, records in zip(header.array.telescopes, header.pedestals, strict=True):
-        values = {table.get((obs_id, telescope.tel_id), table.get((obs_id, _ALL))) for obs_id in obs_ids}
+        values = {efficiency_of(table, obs_id, telescope.tel_id) for obs_id in obs_ids}
         if len(values) > 1:
             raise Fault(f"it merges runs that have different efficiencies in {path}; give each run its own file")
         if value := next(iter(values), None):
@@ -84,7 +113,7 @@ def with_tabled_efficiency(header: RunHeader, obs_ids: Collection[int], path: Pa
             missing.append(f"{telescope.tel_id}: {telescope.optical_efficiency:g}")
         telescopes.append(replace(telescope, optical_efficiency=value or telescope.optical_efficiency))
     notes = []
-    if taken:
+    if any(own.optical_efficiency != taken.get(own.tel_id, own.optical_efficiency) for own in header.array.telescopes):
         listed = ", ".join(f"{tel_id}: {value:g}" for tel_id, value in taken.items())
         notes.append(f"optical efficiencies by telescope are those of {path.name} ({listed})")
     if taken and min(taken.values()) < _DOUBTFUL:

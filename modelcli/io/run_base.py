@@ -43,14 +43,15 @@ class OpenRun(ABC):
             header = replace(header, notes=tuple(dict.fromkeys([*header.notes, *pedestal_notes(header)])))
             self.header = header if optical_efficiency is None else with_efficiency(header, optical_efficiency)
             if table := self._settings.optical_efficiency:
-                self.header = with_tabled_efficiency(self.header, self._obs_ids(), table)
+                self.header = with_tabled_efficiency(self.header, self.obs_ids(), table)
             self._resources = stack.pop_all()
 
     @abstractmethod
     def _open(self, stack: ExitStack) -> RunHeader:
         """Open the file on `stack`, set `n_events` if it is known, and read all but the events."""
 
-    def _obs_ids(self) -> list[int]:
+    def obs_ids(self) -> list[int]:
+        """Of the observations that the file holds."""
         return [self.header.run_id]
 
     def _amended(self) -> RunHeader:

@@ -8,11 +8,17 @@ import math
 
 import numpy as np
 
-from modelcli.kernel import f32, hot, inlined
+from modelcli.kernel import f32, hot, inlined, shared
 from modelcli.templates.block import MU, N_LOCAL, ROW, SCRATCH, SLOPE
 
 FADING = 1.3  # the light at which half of the offset is gone, in offsets
-MAX_OFFSET = 1.5  # in pedestal widths; more than this is the electronics' doing
+LEAST_OFFSET, MAX_OFFSET = 0.2, 1.5  # in pedestal widths; less or more than this is the electronics' doing
+
+
+@shared
+def peak_offset_of(offset: float, sigma_p: float) -> float:
+    """How much of a camera's mean pedestal `offset` a peak finder can have caused. All are in p.e."""
+    return min(offset, MAX_OFFSET * sigma_p) if offset > LEAST_OFFSET * sigma_p else 0.0
 
 
 @inlined

@@ -9,6 +9,7 @@ import numpy as np
 
 from modelcli.kernel import clamp, hot, inlined
 
+LIT_FROM = 3.0  # pedestal widths
 AXIS_REACH = 0.6  # deg about the brightest patch, from which an image's axis is taken; three pixels at least
 AXIS_LEVEL = 0.15  # of the brightest pixel; fainter ones do not count toward the axis
 
@@ -16,7 +17,7 @@ AXIS_LEVEL = 0.15  # of the brightest pixel; fainter ones do not count toward th
 @inlined
 def light_in_pixel(charge: float, sigma_p: float, peak_offset: float) -> float:
     """A lit pixel has no offset from the peak finder, and gets back what was taken from it. All are in p.e."""
-    return charge + peak_offset * clamp((charge - sigma_p) / (2 * sigma_p), 0.0, 1.0)
+    return charge + peak_offset * clamp(charge / (LIT_FROM * sigma_p), 0.0, 1.0)
 
 
 @hot

@@ -89,7 +89,6 @@ def muon_optics(instrument: Instrument, kind: TelescopeType, telescope: Telescop
     attenuation = math.log(per_metre[-1] / per_metre[top]) / stretch
     at_the_dish = per_metre[-1] * math.exp(attenuation * air.distance[-1])
 
-    gain = kind.simulation.traces.gain if kind.simulation.traces else 1.0
     covered = telescope.mirror_area / dish.area
     psf = kind.psf if optics.psf_on_axis is None else optics.psf_on_axis
     pixel_variance = _PIXEL_VARIANCE[telescope.pixel_shape] * telescope.pixel_pitch**2
@@ -98,7 +97,7 @@ def muon_optics(instrument: Instrument, kind: TelescopeType, telescope: Telescop
         edges=dish.edges,
         radius=dish.radius,
         hole=float(dish.hole),
-        light=float(at_the_dish * covered * gain / (2 * math.pi)),
+        light=float(at_the_dish * covered * kind.simulation.gain / (2 * math.pi)),
         attenuation=float(attenuation),
         widest_angle=math.degrees(widest_angle),
         scale_height=float(stretch / math.log(air.refractivity[-1] / air.refractivity[top])),
@@ -109,6 +108,12 @@ def muon_optics(instrument: Instrument, kind: TelescopeType, telescope: Telescop
         variance_growth=optics.psf_growth**2 / 2,
         pixel_area=float(telescope.pixel_area),
     )
+
+
+def brightest_arc(optics: MuonOptics, n_pixels: int) -> float:
+    """About the most p.e. that a muon puts into a round patch of pixels: from the longest chord, with a third to spare."""
+    patch_diameter = 2 * math.sqrt(n_pixels * optics.pixel_area / math.pi)
+    return 4 / 3 * optics.light * 2 * optics.radius * patch_diameter * RADIAN
 
 
 def _dispersion(kind: TelescopeType) -> float:

@@ -7,13 +7,13 @@ import numpy as np
 
 from modelcli.kernel import f32, hot, kernel
 from modelcli.likelihood.poisson import PoissonTables
-from modelcli.optics.image_size import axis_miss, brightest_neighbour, patch_light, ranked_charge
+from modelcli.optics.image_size import LIT_FROM, axis_miss, brightest_neighbour, patch_light, ranked_charge
 from modelcli.optics.muon_light import MuonOptics, Ring
 from modelcli.optics.ring_fit import RingFit, RingPixels, fit_ring
 from modelcli.optics.ring_search import Circle, band_of, distance_from, find_arc, start_of_fit
 from modelcli.simulation.trigger import hottest_patch
 
-CANDIDATE_FROM, LIT_FROM = 2.0, 3.0  # pedestal widths
+CANDIDATE_FROM = 2.0  # pedestal widths
 FITTED_BAND = 1.3  # times the band in which a ring's lit pixels lie
 
 IMAGE = np.dtype(

@@ -38,6 +38,7 @@ class Scanner:
     def __init__(self, instrument: Instrument, header: RunHeader) -> None:
         self._instrument, self._header = instrument, header
         self.kinds = [completed(instrument.types[index]).kind for index in match_types(instrument, header.array)]
+        self.tel_ids = np.array([telescope.tel_id for telescope in header.array.telescopes])
         self.camera = functools.lru_cache(maxsize=4 * len(self.kinds))(self._camera)
         self._layouts: dict[int, Camera] = {}
 

@@ -23,17 +23,18 @@ SLICE = np.dtype(
         ("sigma_p", "f8"),  # p.e.
         ("dead_share", "f8"),  # of the pixels
         ("reduced_share", "f8"),  # of the images
-        ("stereo_share", "f8"),  # of the images, those whose event has another
         ("triggers", "i4", N_BINS),  # all images, by the signal that the trigger saw
         ("cosmic_rays", "i4", N_BINS),  # those that are no muons and do not point at the camera's middle, by size
         # What the file and the description say of the telescope.
         ("stated_efficiency", "f8"),
         ("stated_psf", "f8"),  # deg, radial RMS
         ("stated_threshold", "f8"),  # p.e.; NaN if the trigger is not described
+        ("gain", "f8"),  # the charge that is extracted for a photoelectron
         ("patch_pixels", "i8"),
         ("majority", "i8"),  # as in `scan.Camera`
         ("widest_angle", "f8"),  # as in `MuonOptics`
         ("scattering", "f8"),
+        ("brightest_muon", "f8"),  # p.e., the greatest size that a muon gives with the described mirrors
     ]
 )
 
@@ -61,10 +62,19 @@ class Survey(NamedTuple):
     slices: np.ndarray  # SLICE
     rings: np.ndarray  # RING
 
+    @property
+    def is_observed(self) -> bool:
+        return bool(np.isfinite(self.slices["live_time"]).any())
+
 
 def size_histogram(sizes: np.ndarray) -> np.ndarray:
     bins = np.searchsorted(SIZE_EDGES, np.nan_to_num(sizes), side="right") - 1
     return np.bincount(bins.clip(0, N_BINS - 1), minlength=N_BINS)
+
+
+def counts_above(histogram: np.ndarray) -> np.ndarray:
+    """The integral spectrum at each of SIZE_EDGES."""
+    return np.append(np.cumsum(histogram[::-1])[::-1], 0).astype(float)
 
 
 def time_weighted(slices: np.ndarray, column: str) -> float:

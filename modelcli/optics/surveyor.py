@@ -8,7 +8,7 @@ import numpy as np
 from modelcli.instrument.description import Instrument
 from modelcli.instrument.events import EventBatch, Run, RunHeader, period_at
 from modelcli.instrument.intervals import duration, intersection
-from modelcli.optics.muon_light import Ring
+from modelcli.optics.muon_light import Ring, brightest_arc
 from modelcli.optics.scanner import Scanned, Scanner
 from modelcli.optics.survey import N_BINS, RING, SLICE, SLICE_SECONDS, Survey, size_histogram
 
@@ -19,7 +19,6 @@ class _Tally:
 
     n_images: int = 0
     n_reduced: int = 0
-    n_stereo: int = 0
     sum_of_cos_zenith: float = 0.0
     first_time: float = math.inf
     last_time: float = -math.inf
@@ -39,17 +38,15 @@ class _Surveyor:
     def __init__(self, instrument: Instrument, header: RunHeader, source_radius: float) -> None:
         self._header, self._source_radius = header, source_radius
         self._scanner = Scanner(instrument, header)
-        self._tel_ids = np.array([telescope.tel_id for telescope in header.array.telescopes])
         self._edges = _slice_edges(header)
         self._tallies: dict[tuple[int, int, int], _Tally] = {}  # by obs_id, slice and the telescope's index
         self._rings = [np.zeros(0, RING)]
 
     def add(self, batch: EventBatch) -> None:
         scanned = self._scanner.scan(batch)
-        self._rings.append(self._rings_of(batch, scanned))
+        self._rings.append(rings_of(batch, scanned, self._scanner))
         event, images = scanned.event, scanned.images
         time, cos_zenith = batch.time[event], np.sin(np.radians(batch.pointing_alt[event]))
-        is_stereo = np.diff(batch.first_image)[event] > 1
         is_cosmic_ray = ~images["is_arc"] & (images["miss"] > self._source_radius)
 
         keys = np.column_stack([batch.obs_id[event], period_at(self._edges[:-1], time), scanned.telescope])
@@ -58,7 +55,6 @@ class _Surveyor:
             tally = self._tallies.setdefault(tuple(key.tolist()), _Tally())
             tally.n_images += int(own.sum())
             tally.n_reduced += int(images["is_reduced"][own].sum())
-            tally.n_stereo += int(is_stereo[own].sum())
             tally.sum_of_cos_zenith += float(cos_zenith[own].sum())
             tally.first_time = float(np.fmin.reduce(time[own], initial=tally.first_time))
             tally.last_time = float(np.fmax.reduce(time[own], initial=tally.last_time))
@@ -69,12 +65,11 @@ class _Surveyor:
         spans = self._observation_spans()
         slices = np.zeros(len(self._tallies), SLICE)
         for row, ((obs_id, number, index), tally) in zip(slices, sorted(self._tallies.items()), strict=True):
-            row["obs_id"], row["tel_id"] = obs_id, self._tel_ids[index]
+            row["obs_id"], row["tel_id"] = obs_id, self._scanner.tel_ids[index]
             row["start"], row["stop"] = np.clip(self._edges[number : number + 2], *spans[obs_id])
             row["live_time"] = _live_time(self._header, row["start"], row["stop"])
             row["cos_zenith"] = tally.sum_of_cos_zenith / tally.n_images
             row["reduced_share"] = tally.n_reduced / tally.n_images
-            row["stereo_share"] = tally.n_stereo / tally.n_images
             row["triggers"], row["cosmic_rays"] = tally.triggers, tally.cosmic_rays
             self._describe_telescope(row, index)
         return Survey(slices, np.concatenate(self._rings))
@@ -96,23 +91,27 @@ class _Surveyor:
         row["stated_efficiency"] = self._header.array.telescopes[index].optical_efficiency
         row["stated_psf"] = kind.psf
         row["stated_threshold"] = kind.simulation.trigger.threshold if kind.simulation.trigger else math.nan
+        row["gain"] = kind.simulation.gain
         row["patch_pixels"], row["majority"] = camera.patches.shape[1], camera.majority
         row["widest_angle"], row["scattering"] = camera.optics.widest_angle, camera.optics.scattering
+        row["brightest_muon"] = brightest_arc(camera.optics, camera.patches.shape[1])
 
-    def _rings_of(self, batch: EventBatch, scanned: Scanned) -> np.ndarray:
-        is_fitted = scanned.images["is_fitted"]
-        event, index, images = (values[is_fitted] for values in scanned)
-        fitted, errors = Ring(*images["ring"].T), Ring(*images["errors"].T)
-        dish_radius = [self._scanner.camera(each, 0).optics.radius for each in index.tolist()]
-        rings = np.zeros(len(images), RING)
-        rings["obs_id"], rings["event_id"], rings["time"] = batch.obs_id[event], batch.event_id[event], batch.time[event]
-        rings["tel_id"] = self._tel_ids[index]
-        rings["angle"], rings["broadening"] = fitted.angle, fitted.broadening
-        rings["impact"] = np.hypot(fitted.impact_x, fitted.impact_y) / dish_radius
-        rings["log_mirror"], rings["log_mirror_error"] = fitted.log_mirror, errors.log_mirror
-        for name in ("converged", "goodness", "outside", "contained"):
-            rings[name] = images[name]
-        return rings
+
+def rings_of(batch: EventBatch, scanned: Scanned, scanner: Scanner) -> np.ndarray:
+    """A row of RING for each image that was fitted."""
+    is_fitted = scanned.images["is_fitted"]
+    event, index, images = (values[is_fitted] for values in scanned)
+    fitted, errors = Ring(*images["ring"].T), Ring(*images["errors"].T)
+    dish_radius = [scanner.camera(each, 0).optics.radius for each in index.tolist()]
+    rings = np.zeros(len(images), RING)
+    rings["obs_id"], rings["event_id"], rings["time"] = batch.obs_id[event], batch.event_id[event], batch.time[event]
+    rings["tel_id"] = scanner.tel_ids[index]
+    rings["angle"], rings["broadening"] = fitted.angle, fitted.broadening
+    rings["impact"] = np.hypot(fitted.impact_x, fitted.impact_y) / dish_radius
+    rings["log_mirror"], rings["log_mirror_error"] = fitted.log_mirror, errors.log_mirror
+    for name in ("converged", "goodness", "outside", "contained"):
+        rings[name] = images[name]
+    return rings
 
 
 def _slice_edges(header: RunHeader) -> list[float]:

@@ -1,4 +1,7 @@
-"""Which source each run observes: the one that the user gives for all, its own, or one of the config's list."""
+"""Which source each run observes: the one that the user gives for all, its own, or one of the config's list.
+
+With that go the runs and the times that are not to count.
+"""
 
 import dataclasses
 import math
@@ -18,6 +21,7 @@ from modelcli.io.root.results import Results
 from modelcli.io.summary import RunSummary
 from modelcli.io.target_table import read_targets
 from modelcli.notes import counted, listed
+from modelcli.pipeline.left_out import LeftOut
 
 
 @dataclass(frozen=True)
@@ -25,15 +29,22 @@ class Aim:
     target: Position | None = None  # for all runs
     targets: tuple[Target, ...] = ()
     science: ScienceSettings = dataclasses.field(default_factory=ScienceSettings)
+    left_out: LeftOut = dataclasses.field(default_factory=LeftOut)
 
     @classmethod
     def of(cls, config: Config, target: Position | None = None) -> "Aim":
+        return dataclasses.replace(cls.for_each_file(config, target), left_out=LeftOut.of(config.quality))
+
+    @classmethod
+    def for_each_file(cls, config: Config, target: Position | None = None) -> "Aim":
+        """For a stage that treats every file, whatever its run's quality."""
         return cls(target, read_targets(config.targets), config.science)
 
     def settings(self) -> dict[str, Any]:
         """What an output records of this, so that it is made again when it changes."""
         choice = [as_plain(self.targets), self.science.max_offset, self.science.wobble_offset]
-        return {"target": self.target, "targets": choice if self.targets else None}
+        settings: dict[str, Any] = {"target": self.target, "targets": choice if self.targets else None}
+        return settings | ({"left_out": self.left_out.settings()} if self.left_out.table_name else {})
 
     def masking(self, science: ScienceSettings) -> ScienceSettings:
         """The settings, with no background taken from around any of the listed sources."""

@@ -9,7 +9,7 @@ from modelcli.analysis.theta2 import theta2_to, theta_origin
 from modelcli.config.schema import Config, Cuts, as_plain
 from modelcli.errors import InputError
 from modelcli.instrument.events import EventBatch, Run, RunHeader, period_at
-from modelcli.instrument.matching import match_types
+from modelcli.instrument.matching import fingerprint, match_types
 from modelcli.io.header import UNCALIBRATED, Header, Source
 from modelcli.io.root.results import Columns, is_per_image
 from modelcli.io.summary import RunSummary
@@ -20,6 +20,7 @@ from modelcli.pipeline.work_folder import WorkFolder, check_run, is_calibrated
 from modelcli.presentation.camera_plots import CameraImage
 from modelcli.presentation.event_display import FittedEvent, draw_event
 from modelcli.presentation.picture import write_picture
+from modelcli.presentation.ring_display import draw_rings
 from modelcli.presentation.style import styled
 from modelcli.reco.cuts import at_energy, describe, each_cut, unlearned_columns, usable_cuts
 from modelcli.status import Status
@@ -38,6 +39,27 @@ def display(
     """Write `<stem>.event<N>.png` in `config.out`. Without `obs_id`, the first event of that number is drawn."""
     event, header = fit_for_display(config, Path(run), event_id, obs_id, optical_efficiency)
     return write_display(event, header, display_path(config, Path(run), event_id, obs_id), dpi)
+
+
+def display_rings(config: Config, run: Path, event_id: int, obs_id: int | None = None) -> Path | None:
+    """Write `<stem>.event<N>.ring.png` in `config.out`, if the event has a muon's ring. It needs no templates."""
+    from modelcli.pipeline.ring_display import fitted_rings
+
+    instrument = WorkFolder(config).instrument
+    with open_input(config, run) as opened:
+        check_run(opened, instrument)
+        index = _find_event(opened, event_id, obs_id)
+        event, header = next(opened.batches(1, index, index + 1)), opened.header
+    types = [instrument.types[index].name for index in match_types(instrument, header.array)]
+    if not (rings := fitted_rings(instrument, header, event, _images(event, header, types, None))):
+        return None
+    title = f"{run.name}, observation {event.obs_id[0]}, event {event_id}{' (simulated)' if event.truth else ''}"
+    settings = {"instrument": fingerprint(instrument), "event_id": event_id, "obs_id": int(event.obs_id[0])}
+    output = display_path(config, run, event_id, obs_id).with_suffix(".ring.png")
+    with styled():
+        figure = draw_rings(title.encode(errors="backslashreplace").decode(), rings)
+        write_picture(output, figure, Header("display", settings, (Source.of(run),), header.notes))
+    return output
 
 
 def display_path(config: Config, run: Path, event_id: int, obs_id: int | None) -> Path:

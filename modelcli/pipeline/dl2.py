@@ -38,7 +38,7 @@ def _table_stage(config: Config, target: Position | None) -> FileStage:
     """It writes `<stem>.dl2.h5`."""
     if importlib.util.find_spec("ctapipe") is None:
         raise InputError("DL2 tables need ctapipe; install modelana with its extra [ctapipe], as docs/install.md shows")
-    aim = Aim.of(config, target)
+    aim = Aim.for_each_file(config, target)
     settings = {"cuts": as_plain(config.cuts)} | aim.settings()
     return FileStage("dl2", ".dl2.h5", settings, partial(_write, config.cuts, aim), read_header=read_dl2_header)
 

@@ -26,7 +26,8 @@ class FileKind(NamedTuple):
 
 # Beside the runs may lie our own outputs, and what lstchain writes with each sub-run.
 _NO_RUNS = (
-    r".*\.(reco|selected)\.root$|.*\.dl2\.h5$|(templates|likelihood|goodness)\..*\.root$|(datacheck|interleaved|dl2)_"
+    r".*\.(reco|selected|survey)\.root$|.*\.dl2\.h5$"
+    r"|(templates|likelihood|goodness)\..*\.root$|(datacheck|interleaved|dl2)_"
 )
 RUNS = FileKind(
     "ROOT, DL1 or sim_telarray runs", re.compile(rf"(?!{_NO_RUNS}).*\.(root|h5|hdf5|sim(tel|hess)(\.gz|\.zst)?)$", re.S)

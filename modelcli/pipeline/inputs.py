@@ -77,6 +77,11 @@ def described_instrument(config: Config) -> Instrument | None:
     return load_instrument(name) if is_described and name != DEFAULT_INSTRUMENT else None
 
 
+def without_table(config: Config) -> Config:
+    """The config with no table of optical efficiencies."""
+    return config.with_setting("input", "optical_efficiency", None)
+
+
 def input_recipe(settings: InputSettings, optical_efficiency: float | None) -> dict[str, Any]:
     """What an output records of these, so that it is made again when they change. A bad table stops the command."""
     if settings.optical_efficiency:

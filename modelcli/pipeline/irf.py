@@ -65,7 +65,7 @@ def irf(
         log_kept(output, old)
         return IrfResult(output, read_irf(output).coverages, [])
 
-    inputs = SelectedRuns(paths, progress, Aim.of(config))
+    inputs = SelectedRuns(paths, progress, Aim.for_each_file(config))
     hdus, coverages = inputs.compute(lambda runs: _build(runs, inputs, config.science, full_enclosure))
     sets = [
         ResponseSet(output, Header("irf", settings | {"cuts": inputs.runs[0].cuts}), coverage, own)

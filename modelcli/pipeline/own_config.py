@@ -57,6 +57,8 @@ def with_choice(config: Config, choice: Choice, work: Path | None = None) -> Con
         out=config.out,
         targets=config.targets,
         input=config.input,
+        optics=dataclasses.replace(chosen.optics, reference=config.optics.reference),
+        quality=dataclasses.replace(chosen.quality, table=config.quality.table, keep_bad=config.quality.keep_bad),
         science=science,
     )
 

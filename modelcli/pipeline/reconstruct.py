@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +16,9 @@ from modelcli.io.header import Header, digest, stamp
 from modelcli.io.root.results import Columns, concatenate
 from modelcli.pipeline.batch.runner import run_files
 from modelcli.pipeline.batch.stage import BatchOptions, FileStage, Outcome, PathLike, Paths, Splitter
-from modelcli.pipeline.inputs import input_recipe, open_input
+from modelcli.pipeline.inputs import input_recipe, open_input, without_table
 from modelcli.pipeline.run_fitter import RunFitter
+from modelcli.pipeline.tabled_efficiencies import TabledEfficiencies
 from modelcli.pipeline.work_folder import WorkFolder
 
 if TYPE_CHECKING:
@@ -29,16 +30,21 @@ def reconstruct(
     runs: Paths,
     options: BatchOptions | None = None,
     optical_efficiency: float | None = None,
+    tolerance: float = 0.0,
 ) -> list[Outcome]:
-    """Write `<stem>.reco.root` into the config's output folder for each run that has none up to date."""
+    """Write `<stem>.reco.root` into the config's output folder for each run that has none up to date.
+
+    One stays up to date while the table's efficiencies for its run are within `tolerance` (relative) of its own.
+    """
     config = as_config(config)
     try:
-        return run_files(reco_stage(config, optical_efficiency), runs, Path(config.out), options or BatchOptions())
+        stage = reco_stage(config, optical_efficiency, tolerance)
+        return run_files(stage, runs, Path(config.out), options or BatchOptions())
     finally:
         _process.close_run()
 
 
-def reco_stage(config: Config, optical_efficiency: float | None = None) -> FileStage:
+def reco_stage(config: Config, optical_efficiency: float | None = None, tolerance: float = 0.0) -> FileStage:
     """Raises `NotPrepared` unless the work folder is ready."""
     space = WorkFolder(config)
     model = space.model()
@@ -48,9 +54,10 @@ def reco_stage(config: Config, optical_efficiency: float | None = None) -> FileS
     return FileStage(
         kind="reco",
         suffix=".reco.root",
-        settings=recipe | input_recipe(config.input, optical_efficiency),
+        settings=recipe | input_recipe(without_table(config).input, optical_efficiency),
         process=task.whole,
         splitter=Splitter(_has_random_access, task.piece, task.join),
+        by_run=TabledEfficiencies(config.input.optical_efficiency, tolerance),
     )
 
 
@@ -91,7 +98,7 @@ class _Task:
     def whole(self, source: Path, target: Path, header: Header) -> list[str]:
         fitter = self._fitter(source)
         try:
-            return fitter.write(target, header, fitter.rows(), self.origin)
+            return fitter.write(target, self._with_efficiencies(header, fitter), fitter.rows(), self.origin)
         finally:
             _process.close_run()
 
@@ -115,9 +122,13 @@ class _Task:
 
         fitter = self._fitter(source)
         try:
-            return fitter.write(target, header, rows(), self.origin)
+            return fitter.write(target, self._with_efficiencies(header, fitter), rows(), self.origin)
         finally:
             _process.close_run()
+
+    def _with_efficiencies(self, header: Header, fitter: RunFitter) -> Header:
+        tabled = TabledEfficiencies(self.config.input.optical_efficiency)
+        return replace(header, settings={**header.settings, tabled.key: tabled.record(fitter.run)})
 
     def _fitter(self, source: Path) -> RunFitter:
         if _process.model is None or _process.recipe != self.recipe:

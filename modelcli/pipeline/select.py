@@ -60,7 +60,7 @@ def select(
 
 
 def select_stage(config: Config, target: Position | None = None) -> FileStage:
-    aim = Aim.of(config, target)
+    aim = Aim.for_each_file(config, target)
     process = partial(select_file, config.cuts, aim=aim, config_name=config.name)
     return FileStage("selected", ".selected.root", {"cuts": as_plain(config.cuts)} | aim.settings(), process)
 

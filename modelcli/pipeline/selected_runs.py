@@ -16,6 +16,7 @@ from modelcli.io.root.results import Columns
 from modelcli.notes import Notes
 from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.batch.progress import progress_bar
+from modelcli.pipeline.left_out import HOW_TO_KEEP
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -33,6 +34,7 @@ def is_current(header: Header | None, settings: Mapping[str, Any], inputs: Seque
     """
     return (
         header is not None
+        and ("left_out" in header.settings) == ("left_out" in settings)
         and header.made_with({**header.settings, **settings})
         and len(header.inputs) == len(inputs)
         and all(source.matches(path) for source, path in zip(header.inputs, inputs, strict=True))
@@ -46,6 +48,10 @@ def log_kept(output: Path, header: Header) -> None:
         log.warning("%s", note)
 
 
+class NothingGood(InputError):
+    """Every observation is left out for its quality."""
+
+
 class SelectedRuns:
     """The readable runs among `paths`, each observation once and whole.
 
@@ -54,6 +60,7 @@ class SelectedRuns:
 
     def __init__(self, paths: Sequence[Path], progress: bool = False, aim: Aim | None = None) -> None:
         self.runs: list[SelectedRun] = []
+        self.obs_ids: list[int] = []  # of all observations, also those that are left out
         self.failures: list[str] = []
         self.sources: dict[Path, Source] = {}
         self._progress = progress
@@ -149,10 +156,17 @@ class SelectedRuns:
     def _join(self) -> None:
         while True:
             try:
-                self.runs, notes = join_observations(self._files)
+                self.runs, notes = join_observations(self._files, self._aim.left_out.bad_times)
                 break
             except UnreadableRun as error:
                 self._drop(error)
+        observed = [pointing.obs_id for run in self._files if not run.is_simulation for pointing in run.pointings]
+        self.obs_ids = list(dict.fromkeys(observed))
+        verdicts = self._aim.left_out.notes(self.obs_ids)
+        if not self.runs:
+            raise NothingGood(f"{self._files[0].path}: no good time is left, since {verdicts[0]}; {HOW_TO_KEEP}")
+        for verdict in verdicts:
+            self.warn(verdict)
         for path, note in notes:
             self.warn_of(path, note)
         self.runs = self._aim.assigned([node for run in self.runs for node in split_nodes(run)], self.warn)

@@ -15,6 +15,7 @@ from modelcli.files import naming_failure
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.from_array import instrument_for_array
 from modelcli.instrument.matching import fingerprint
+from modelcli.io.efficiency_table import night_optics_of
 from modelcli.io.header import SIMULATED, Header, digest
 from modelcli.io.header import Source as InputFile
 from modelcli.io.root.container import read_header
@@ -23,10 +24,11 @@ from modelcli.pipeline.batch.naming import observation_stem, stem
 from modelcli.pipeline.batch.progress import progress_bar
 from modelcli.pipeline.batch.stage import BatchOptions, PathLike
 from modelcli.pipeline.copied_run import Like, read_copied
-from modelcli.pipeline.inputs import input_recipe
+from modelcli.pipeline.inputs import input_recipe, without_table
 from modelcli.pipeline.simulated_blocks import Tally, blocks_of
 from modelcli.pipeline.work_folder import WorkFolder
 from modelcli.simulation import SIMULATOR
+from modelcli.simulation.as_measured import as_measured
 from modelcli.simulation.campaign import MAX_ZENITH
 from modelcli.simulation.detector import Setup
 from modelcli.simulation.observation import Observation
@@ -134,10 +136,15 @@ def _basis(config: Config, like: Like | None, asked: dict[str, Any]) -> _Basis:
             setup = setup_like(instrument, run, sample, like.estimate_trigger)
         except InputError as error:
             raise InputError(f"{paths[0]}: {error}") from None
+        if table := config.input.optical_efficiency:
+            measured = night_optics_of(table, sample.obs_id, [telescope.tel_id for telescope in run.array.telescopes])
+            setup = as_measured(setup, measured, table.name, with_thresholds=not like.estimate_trigger)
         inputs = [InputFile.of(path) for path in paths]
         settings["like"] = digest(sorted(source.sha256 for source in inputs))
         settings["target"] = [run.target_ra, run.target_dec] if np.isfinite(run.target_ra) else None
-        settings |= input_recipe(config.input, like.optical_efficiency)
+        settings |= input_recipe(without_table(config).input, like.optical_efficiency)
+        if config.input.optical_efficiency:  # only its rows for this run count
+            settings["efficiencies"] = [telescope.optical_efficiency for telescope in run.array.telescopes]
     # A path would tie the file to where the program lies; the pixels themselves are in the run.
     hardware = [
         asdict(replace(kind.simulation, pixels=None)) | {"extractor": kind.extractor} for kind in setup.instrument.types

@@ -27,7 +27,7 @@ from modelcli.simulation.trigger import MIN_IMAGES, estimate_trigger
 LONE_SHARE = 0.05  # of a run's events with one image, above which its array trigger is taken to need only one
 
 
-class _Completed(NamedTuple):
+class Completed(NamedTuple):
     kind: TelescopeType
     notes: list[str]
 
@@ -38,7 +38,7 @@ def setup_like(instrument: Instrument, run: RunHeader, sample: RunSample, own_tr
     kinds, notes = list(instrument.types), list(instrument.assumed)
     reductions: dict[int, Reduction] = {}
     for index in np.unique(types).tolist():
-        kind, said = _completed(kinds[index])
+        kind, said = completed(kinds[index])
         members = np.flatnonzero(types == index)
         kind = _as_uneven(kind, sample.unevenness[members])
         if own_trigger or kind.simulation.trigger is None:
@@ -110,7 +110,7 @@ def described_setup(instrument: Instrument) -> Setup:
     kinds, notes, rng = list(instrument.types), list(instrument.assumed), np.random.default_rng(0)
     placed: list[tuple[Telescope, Pedestal, int]] = []
     for index, described in enumerate(instrument.types):
-        kinds[index], said = _completed(described)
+        kinds[index], said = completed(described)
         kind, hardware = kinds[index], kinds[index].simulation
         missing = [
             key for key in ("telescopes", "pixels", "night_sky", "trigger") if getattr(hardware, key) in (None, ())
@@ -166,7 +166,7 @@ def _telescope(kind: TelescopeType) -> Telescope:
     )
 
 
-def _completed(kind: TelescopeType) -> _Completed:
+def completed(kind: TelescopeType) -> Completed:
     """The type with what its description leaves out taken from the built-in ones."""
     known = [other for name in BUILT_IN_INSTRUMENTS for other in load_instrument(name).types]
     known.sort(key=lambda other: other.extractor != kind.extractor)
@@ -182,12 +182,13 @@ def _completed(kind: TelescopeType) -> _Completed:
         lender = sampling[most_alike(sampling, kind)]
         hardware = replace(hardware, traces=lender.simulation.traces)
         notes.append(f"no pulse shape or window was given for {kind.name}, so those of {lender.name} stand in")
-    return _Completed(replace(kind, simulation=hardware), notes)
+    dish = known[same].dish if kind.dish is None and same is not None else kind.dish
+    return Completed(replace(kind, simulation=hardware, dish=dish), notes)
 
 
 def _with_estimated_trigger(
     kind: TelescopeType, run: RunHeader, members: Sequence[int] | np.ndarray, sample: RunSample, notes: list[str]
-) -> _Completed:
+) -> Completed:
     """The cameras of a type are taken to have one threshold."""
     first = run.array.telescopes[members[0]]
     alike = [
@@ -205,4 +206,4 @@ def _with_estimated_trigger(
         f"the trigger of {kind.name} was estimated from the run's faintest images, as {trigger.threshold:.0f} p.e. in "
         f"{trigger.patch} pixels; results are safe for images above {estimate.safe_amplitude:.0f} p.e."
     )
-    return _Completed(replace(kind, simulation=replace(kind.simulation, trigger=trigger)), [*notes, note])
+    return Completed(replace(kind, simulation=replace(kind.simulation, trigger=trigger)), [*notes, note])

@@ -205,7 +205,7 @@ class TableRun(IndexedRun):
             charge, time = images.timed_sample(tel_id, events)
         return unevenness(charge[:, working], None if time is None else time[:, working])
 
-    def _obs_ids(self) -> list[int]:
+    def obs_ids(self) -> list[int]:
         return np.unique(self._events.keys.obs_id).tolist() or [self.header.run_id]
 
     def _pointing(self, start: int, stop: int, event: np.ndarray, telescope: np.ndarray) -> dict[str, Any]:

@@ -93,7 +93,7 @@ class RootRun(IndexedRun):
     def _obs_id(self) -> np.ndarray:
         return self._whole("obs_id") if "obs_id" in self._columns else np.full(self.n_events or 0, self.header.run_id)
 
-    def _obs_ids(self) -> list[int]:
+    def obs_ids(self) -> list[int]:
         return np.unique(self._obs_id()).astype(np.int64).tolist() or [self.header.run_id]
 
     def _batch(self, start: int, stop: int) -> EventBatch:

@@ -75,7 +75,10 @@ class Namer:
         if header.kind != self._stage.kind or not header.inputs:
             return None
         if header.inputs[0].matches(source):
-            return header.made_with(self._stage.settings)
+            settings, by_run = dict(self._stage.settings), self._stage.by_run
+            if by_run and by_run.key in header.settings:
+                settings[by_run.key] = header.settings[by_run.key]
+            return header.made_with(settings) and (by_run is None or by_run.still_hold(settings.get(by_run.key)))
         return False if os.path.realpath(header.inputs[0].path) == os.path.realpath(source) else None
 
 

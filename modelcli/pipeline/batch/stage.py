@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from modelcli.io.header import Header
 
@@ -37,6 +37,18 @@ class FileStage:
     process: Callable[[Path, Path, Header], Sequence[str] | None]
     splitter: Splitter | None = None
     read_header: Callable[[Path], Header] | None = None  # for outputs that are not ROOT files
+    by_run: "RunSettings | None" = None
+
+
+class RunSettings(Protocol):
+    """Settings of which each input takes only its own part, so that a change of the rest leaves its output alone."""
+
+    key: str  # under which `process` adds that part to the header's settings
+    version: str  # changes whenever any part does
+
+    def still_hold(self, recorded: Any) -> bool:
+        """`recorded` is what an output has under `key`; None if it has nothing."""
+        ...
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,8 @@ def _usual(config: Config) -> list[Config]:
 
 
 def _beside(config: Config, cuts: Config, out: Path) -> Config:
-    """The config `cuts`, with the targets and the masks of the job."""
+    """The config `cuts`, with the targets, the masks and the run quality of the job."""
     masks = tuple(dict.fromkeys([*cuts.science.exclusions, *config.science.exclusions]))
     science = dataclasses.replace(cuts.science, exclusions=masks)
-    return dataclasses.replace(cuts, out=out, science=science, targets=config.targets or cuts.targets)
+    targets = config.targets or cuts.targets
+    return dataclasses.replace(cuts, out=out, science=science, targets=targets, input=config.input, quality=config.quality)

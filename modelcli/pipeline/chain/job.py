@@ -28,6 +28,7 @@ class Job:
     train_events: int = TRAIN_EVENTS  # 0 leaves a new instrument uncalibrated
     seed: int = 0
     optical_efficiency: float | None = None
+    measures_optics: bool = True
     until: str = STAGES[-1]
     dry_run: bool = False
     options: BatchOptions = field(default_factory=BatchOptions)

@@ -84,7 +84,8 @@ class Ledger:
     def _outputs(self, stage: FileStage, out: Path) -> dict[str, Any]:
         """By the source's path: its stamp, and the name and the stamp of its output."""
         name = f"{stage.kind} in {os.path.relpath(out, self._path.parent)}"
-        if self.recall(name, stage.settings) is None:
-            self.remember(name, stage.settings, {})
-        outputs: dict[str, Any] = self.recall(name, stage.settings)
+        depends_on = [stage.settings, stage.by_run.version if stage.by_run else None]
+        if self.recall(name, depends_on) is None:
+            self.remember(name, depends_on, {})
+        outputs: dict[str, Any] = self.recall(name, depends_on)
         return outputs

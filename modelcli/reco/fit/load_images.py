@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from modelcli.kernel import clamp, f32, hot, inlined
-from modelcli.likelihood.peak_finding import MAX_OFFSET
+from modelcli.kernel import f32, hot, inlined
+from modelcli.likelihood.peak_finding import peak_offset_of
 from modelcli.likelihood.student import transform_charges
 from modelcli.reco.fit.hillas import LOOSE, ellipse_of, picture_threshold, survives
 from modelcli.reco.fit.outline import measure_shape, measure_times
@@ -53,8 +53,7 @@ def _subtract_pedestal(work: Workspace, image: Any, telescope: Any, events: Even
     charge[telescope.n_pixels] = 0
     sigma_p, mean_offset = math.sqrt(total_noise / max(working, 1)), total_offset / max(working, 1)
     image.n_pixels, image.n_dropped = working, n_dropped
-    is_from_peaks = telescope.finds_peaks and mean_offset > 0.2 * sigma_p
-    image.peak_offset = clamp(mean_offset, 0.0, MAX_OFFSET * sigma_p) if is_from_peaks else 0.0
+    image.peak_offset = peak_offset_of(mean_offset, sigma_p) if telescope.finds_peaks else 0.0
     return sigma_p
 
 

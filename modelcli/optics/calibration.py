@@ -1,0 +1,160 @@
+"""From the surveys of a data set to each telescope's mirrors, PSF, air and threshold in each observation."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from modelcli.config.optics import OpticsSettings, QualitySettings
+from modelcli.notes import counted, listed
+from modelcli.optics.air import UNKNOWN_AIR, Air, against_clearest, against_reference, clear_air_of, has_changed_shape
+from modelcli.optics.measured import Measured
+from modelcli.optics.mirrors import PLAUSIBLE_MIRRORS, Mirrors, RingSet, good_rings, measure_mirrors, neighbours_to_pool
+from modelcli.optics.observed import Observed, ObservedTelescope, gather
+from modelcli.optics.spectrum import Spectrum
+from modelcli.optics.survey import Survey
+
+DAY = 86_400.0
+MOST_NAMED = 5  # of the clearest runs
+
+
+class Place(NamedTuple):
+    """A telescope among those that worked with it. In an array, its rate depends on which they are."""
+
+    tel_id: int
+    working: tuple[int, ...]
+
+
+class Reference(NamedTuple):
+    """Clear air, as earlier nights had it."""
+
+    name: str
+    spectra: Mapping[Place, Spectrum]
+
+
+@dataclass(eq=False)
+class TelescopeOptics:
+    """One telescope in one observation. `warnings` say what stands in for a value, and why."""
+
+    observation: Observed
+    telescope: ObservedTelescope
+    mirrors: Mirrors
+    mirror_from: str
+    transmission: Measured = field(default=UNKNOWN_AIR.transmission)
+    transmission_from: str = "taken as clear"
+    shape_change: Measured = field(default=UNKNOWN_AIR.shape_change)
+    has_changed_shape: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def efficiency(self) -> Measured:
+        mirror, transmission = self.mirrors.mirror, self.transmission
+        value = mirror.value * transmission.value
+        if not (mirror.is_measured or transmission.is_measured):
+            return Measured(value)
+        return Measured(value, value * math.hypot(mirror.relative_error, transmission.relative_error))
+
+
+class Calibration(NamedTuple):
+    rows: list[TelescopeOptics]  # in order of time
+    clear_air: dict[Place, Spectrum]  # of this data set's clearest runs
+
+
+def calibrate_optics(
+    surveys: Sequence[Survey], settings: OpticsSettings, limits: QualitySettings, reference: Reference | None = None
+) -> Calibration:
+    observations = gather(surveys)
+    if limits.max_rate_change is not None:
+        observations = [each.without_clouds(settings.zenith_exponent, limits.max_rate_change) for each in observations]
+    rows = []
+    for tel_id in sorted({tel_id for each in observations for tel_id in each.tel_ids}):
+        own = [(each, each.telescopes[each.tel_ids.index(tel_id)]) for each in observations if tel_id in each.tel_ids]
+        rows += _with_mirrors(own, settings)
+
+    by_place: dict[Place, list[TelescopeOptics]] = {}
+    for row in rows:
+        by_place.setdefault(Place(row.telescope.tel_id, row.observation.tel_ids), []).append(row)
+    clear_air = {}
+    for place, alike in by_place.items():
+        if (spectrum := _add_air(place, alike, settings, limits, reference)) is not None:
+            clear_air[place] = spectrum
+    order = {observation: number for number, observation in enumerate(observations)}
+    return Calibration(sorted(rows, key=lambda row: order[row.observation]), clear_air)
+
+
+def _with_mirrors(
+    observed: Sequence[tuple[Observed, ObservedTelescope]], settings: OpticsSettings
+) -> list[TelescopeOptics]:
+    """For the observations of one telescope."""
+    sets = [RingSet(each.start, good_rings(own.rings, own.mean("widest_angle"))) for each, own in observed]
+    rows = []
+    for number, (observation, own) in enumerate(observed):
+        n_own, stated = len(sets[number].rings), own.mean("stated_efficiency")
+        nominal = Mirrors(Measured(stated), Measured(0.0), Measured(own.mean("stated_psf")), n_own)
+        row = TelescopeOptics(observation, own, nominal, "nominal" if stated == 1 else "the file")
+        rows.append(row)
+        stands_in = f"so its mirror is taken as {stated:g}, and its PSF as described"
+        pooled = neighbours_to_pool(sets, number, settings.min_rings, settings.pool_days * DAY)
+        if not pooled:
+            row.warnings.append(
+                f"has too few muon rings ({n_own} of {settings.min_rings}), even with the runs of "
+                f"{settings.pool_days:g} days around it, {stands_in}"
+            )
+            continue
+        rings = np.concatenate([sets[index].rings for index in pooled])
+        found = measure_mirrors(rings, own.mean("widest_angle"), own.mean("scattering"), own.mean("stated_psf"))
+        if not (found.mirror.is_measured and PLAUSIBLE_MIRRORS[0] <= found.mirror.value <= PLAUSIBLE_MIRRORS[1]):
+            row.warnings.append(
+                f"has muon rings with {found.mirror.value:.2g} of the described light, which no mirror explains, "
+                f"{stands_in}; check the unit of the charges and the instrument's description"
+            )
+            continue
+        row.mirrors = found
+        row.mirror_from = "its own rings" if len(pooled) == 1 else f"the rings of {counted(len(pooled), 'run')}"
+    return rows
+
+
+def _add_air(
+    place: Place,
+    rows: Sequence[TelescopeOptics],
+    settings: OpticsSettings,
+    limits: QualitySettings,
+    reference: Reference | None,
+) -> Spectrum | None:
+    """Fill in the air of these rows, and give the spectrum of the clearest."""
+    spectra = [row.telescope.spectrum(row.mirrors.mirror.value, settings.zenith_exponent) for row in rows]
+    among_themselves = against_clearest(spectra, settings.zenith_exponent_error, limits.max_shape_change)
+    kept = reference.spectra.get(place) if reference else None
+    for number, (row, spectrum, air) in enumerate(zip(rows, spectra, among_themselves, strict=True)):
+        if reference and kept:
+            _set_air(row, against_reference(spectrum, kept, settings.zenith_exponent_error), reference.name, limits)
+            continue
+        if reference:
+            row.warnings.append(f"is not in {reference.name} with the same other telescopes, so that is not used")
+        if air.transmission.is_measured and sum(each.transmission.is_measured for each in among_themselves) == 1:
+            row.warnings.append(
+                "has no other run to compare its cosmic rays with, so its air is taken as clear; give more runs, or "
+                "the clear_air.csv of earlier nights as --reference"
+            )
+            continue
+        names = sorted(obs_id for index in air.clear for obs_id in rows[index].observation.obs_ids)
+        clearest = f"the clearest runs ({listed(names)})" if len(names) <= MOST_NAMED else f"the {len(names)} clearest runs"
+        _set_air(row, air, clearest, limits)
+    return clear_air_of(spectra, among_themselves)
+
+
+def _set_air(row: TelescopeOptics, air: Air, compared_with: str, limits: QualitySettings) -> None:
+    row.shape_change = air.shape_change
+    row.has_changed_shape = has_changed_shape(air.shape_change, limits.max_shape_change)
+    if not air.transmission.is_measured:
+        row.warnings.append("has too few cosmic rays to measure its air, which is taken as clear")
+    elif row.has_changed_shape:
+        row.transmission_from = "not corrected"
+        row.warnings.append(
+            f"has a cosmic-ray spectrum whose slope is off by {100 * abs(air.shape_change.value):.0f}%, as under a "
+            "high cloud; no single factor makes up for that, so its air is not corrected"
+        )
+    else:
+        row.transmission, row.transmission_from = air.transmission, compared_with
