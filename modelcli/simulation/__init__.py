@@ -2,5 +2,5 @@
 
 from modelcli import __version__
 
-MODEL_VERSION = 3  # grows whenever the same seed gives other events
+MODEL_VERSION = 4  # grows whenever the same seed gives other events
 SIMULATOR = f"modelana {__version__}, cascade {MODEL_VERSION}"

@@ -3,6 +3,8 @@
 Particles wait on a stack. Each flies to its next candidate interaction, drawn from a bound on the cross sections,
 which then happens with the chance that the true cross section bears to the bound. Along a charged track, a point
 every `STEP` is noted as an emitter, and stands for the light of that length of track.
+
+Every particle is followed. Thinning would make bright images grainy, and the cuts would take them for hadrons.
 """
 
 import math
@@ -22,11 +24,6 @@ STEP = 0.04  # radiation lengths
 # p.e. or none. The band's half width (rad) is this over the energy (MeV): an eighth of the step's deflection.
 BAND = 0.5
 MAX_BAND = 0.003  # rad
-# A shower above THIN_FROM has so many slow particles that one may stand for several, up to MAX_WEIGHT. That adds about
-# 1% to the spread of its light.
-THIN_FROM = 2e6  # MeV
-THIN_BELOW = 500.0  # MeV
-MAX_WEIGHT = 4.0
 STACK_SIZE = 4096  # a secondary is followed before its parent, so the stack is no deeper than the generations
 MAX_EMITTERS = 4096  # at a time, which stay in the processor's cache
 MIN_COSINE = 0.1  # particles further than this from the axis or from the vertical are dropped
@@ -36,8 +33,7 @@ MAX_CUT = 1.6
 
 # In the frame of `Medium`: the position (m), the direction's unit vector, the row of `Medium.levels`, the path (m)
 # by which the particle trails a plane front of light in vacuum, and the radiation lengths to its next emitter.
-# `weight` is the number of particles that it stands for, and `thinned` what that will be once it is slow.
-_STATE = ("charge", "energy", "x", "y", "z", "ux", "uy", "uz", "level", "lag", "to_emitter", "weight", "thinned")
+_STATE = ("charge", "energy", "x", "y", "z", "ux", "uy", "uz", "level", "lag", "to_emitter")
 PARTICLE = np.dtype([(name, float) for name in _STATE], align=True)
 # The rows of the emitters: position, slopes to the axis, tan θc, sin²θc times STEP, level, lag, the band's half
 # width, and STEP in metres.
@@ -72,15 +68,6 @@ def _matters(particle: Any, medium: Medium) -> bool:
         return False
     refractivity = max(medium.levels[int(particle.level), REFRACTIVITY], medium.levels[last, REFRACTIVITY] / MAX_CUT**2)
     return 2 * refractivity * particle.energy**2 > ELECTRON_MASS**2
-
-
-@inlined
-def _is_thinned_out(particle: Any, dice: np.ndarray) -> bool:
-    """Russian roulette, which a particle plays once; the survivor and its secondaries carry the weight of the rest."""
-    if particle.weight == particle.thinned or particle.energy > THIN_BELOW:
-        return False
-    particle.weight = particle.thinned
-    return uniform(dice) * particle.weight > 1
 
 
 @inlined
@@ -156,10 +143,10 @@ def _emit(particle: Any, medium: Medium, max_slope: float, emitters: np.ndarray,
     emitters[SLOPE_X, count] = particle.ux / particle.uz
     emitters[SLOPE_Y, count] = particle.uy / particle.uz
     emitters[CONE, count] = math.sqrt(sin2_cone)
-    emitters[STRENGTH, count] = sin2_cone * STEP * particle.weight
+    emitters[STRENGTH, count] = sin2_cone * STEP
     emitters[LEVEL, count] = row
     emitters[LAG, count] = particle.lag
-    emitters[SPREAD, count] = min(BAND / particle.energy, MAX_BAND) * particle.weight
+    emitters[SPREAD, count] = min(BAND / particle.energy, MAX_BAND)
     emitters[LENGTH, count] = STEP * RADIATION_LENGTH * 0.01 / medium.levels[row, DENSITY]
     return count + 1
 
@@ -298,8 +285,7 @@ def start_shower(stack: np.ndarray, medium: Medium, energy: float, depth: float,
     positron.energy = (1 - share) * energy
     positron.x = positron.y = positron.ux = positron.uy = positron.lag = 0.0
     positron.z = -_height(medium, positron.level) / medium.cos_zenith
-    positron.uz = positron.weight = 1.0
-    positron.thinned = min(max(energy / THIN_FROM, 1.0), MAX_WEIGHT)
+    positron.uz = 1.0
     positron.to_emitter = STEP * uniform(dice)
     _spawn(stack, 0, -1.0, share * energy, dice)
     return 1
@@ -315,7 +301,7 @@ def develop(
     """
     count = 0
     while top >= 0 and count < emitters.shape[1]:
-        if top == len(stack) - 1 or not _matters(stack[top], medium) or _is_thinned_out(stack[top], dice):
+        if top == len(stack) - 1 or not _matters(stack[top], medium):
             top -= 1
         elif stack[top].charge == 0:
             top = _fly_photon(stack, top, medium, dice)
