@@ -86,15 +86,17 @@ def export(
     target: Place = None,
     masks: Iterable[Any] = (),
     force: bool = False,
+    yield_error: float | None = None,
 ) -> Store:
     """Write a DL3 data store in the config's output folder.
 
     `irf` is what the function `irf` gave, or its file, or several. `target` and `masks` are as for `excess`.
+    `yield_error` takes the place of `science.yield_error`, for the stores of a higher and a lower light yield.
     """
     from modelcli.pipeline.export import export
+    from modelcli.pipeline.yield_stores import with_yield_error
 
     place = None if target is None else position(target)
-    made = export(
-        with_masks(config, masks), paths(selected, SELECTED), paths(irf, RESPONSES), target_name, force, target=place
-    )
+    own = with_yield_error(with_masks(config, masks), yield_error)
+    made = export(own, paths(selected, SELECTED), paths(irf, RESPONSES), target_name, force, target=place)
     return Store(made.folder, made.n_observations, made.failures, made.gammapy_call)

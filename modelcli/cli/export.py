@@ -22,6 +22,12 @@ if TYPE_CHECKING:
     help="Responses from `modelana irf`. May be repeated.",
 )
 @click.option("--target-name", default="", metavar="NAME", help="For the OBJECT keyword.")
+@click.option(
+    "--yield-error",
+    type=float,
+    metavar="SHARE",
+    help="The light yield's systematic error, as 0.05 for 5%.  [default: the config's science.yield_error]",
+)
 @options.out
 @options.force
 @options.common
@@ -33,6 +39,7 @@ def command(
     config: "Config",
     irf: tuple[Path, ...],
     target_name: str,
+    yield_error: float | None,
     force: bool,
     target: tuple[float, float] | None,
 ) -> None:
@@ -41,9 +48,13 @@ def command(
     Its events pass every cut but θ². Each observation gets the responses that were simulated for it, or else those
     interpolated to its pointing. Full-enclosure responses get a background model from the runs. Files that an earlier
     export wrote into the folder for other runs are removed, so give all at once, as a folder or a pattern.
+
+    Within it, the stores yield-high and yield-low have responses for a light yield higher and lower by its error.
     """
     from modelcli.pipeline.export import export
+    from modelcli.pipeline.yield_stores import with_yield_error
 
+    config = with_yield_error(config, yield_error)
     sky_options.warn_of_unused_cuts(config, selected)
     result = export(config, selected, irf, target_name, force, options.shows_progress(), target)
     options.say("\n".join(result.lines()))

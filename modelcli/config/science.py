@@ -7,6 +7,8 @@ from modelcli.config import ranges
 from modelcli.config.angles import Declination, RightAscension
 from modelcli.config.settings import Span
 
+MAX_YIELD_ERROR = 0.5  # relative
+
 
 @dataclass(frozen=True)
 class Exclusion:
@@ -67,6 +69,7 @@ class ScienceSettings:
     field_tolerance: float = 8.0  # µT of geomagnetic field across the pointing, likewise
     wobble_offset: float = 0.5  # deg: of several targets in a run's field, it observes the one nearest to this offset
     assumed_index: float = 2.5  # of the power law for a target that is too faint to have its own fitted
+    yield_error: float = 0.1  # relative: the systematic error of the light yield, besides any measured one
 
     def __post_init__(self) -> None:
         ranges.require_between("target_exclusion", self.target_exclusion, 0, 30)
@@ -85,3 +88,4 @@ class ScienceSettings:
         ranges.require_between("field_tolerance", self.field_tolerance, 0)
         ranges.require_between("wobble_offset", self.wobble_offset, 0, 10)
         ranges.require_between("assumed_index", self.assumed_index, 1, 6)
+        ranges.require_between("yield_error", self.yield_error, 0, MAX_YIELD_ERROR)

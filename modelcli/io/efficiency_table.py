@@ -16,6 +16,8 @@ from modelcli.io.run_checks import Fault
 _RUN = r"(obs|observation|run)[ _.-]*(id|number|no|nr)?\W*$"
 _TELESCOPE = r"(tel|telescope|ct)[ _.-]*(id|number|no|nr)?\W*$"
 _EFFICIENCY = r"((rel\w*?|opt\w*?|muon)[ _.-]*)*(eff|efficiency|throughput)[ _]*([(\[].*|%)?$"
+_ERROR = r"efficiency[ _]error[ _]*([(\[].*|%)?$"
+_UNKNOWN = ("", "nan")  # in place of an error
 _ONE_TELESCOPE = re.compile(r"(?:tel|telescope|ct|lst|mst|sst|t)[ _-]*(\d+) *(?:[(\[].*|%)?", re.IGNORECASE)
 _ALL = None  # in place of a telescope's id
 _LOWEST, _HIGHEST, _DOUBTFUL = 0.01, 3.0, 0.4
@@ -46,6 +48,32 @@ def read_efficiencies(path: Path) -> Table:
             if table.setdefault((run, telescope), value) != value:
                 raise InputError(f"{path}, line {line}: run {run} has two efficiencies for one telescope; keep one")
     return table
+
+
+def read_relative_errors(path: Path) -> dict[int, float]:
+    """By obs_id, the column `efficiency_error` over the efficiency. A run that has none is left out.
+
+    A run's telescopes share the air and the method, so their errors are averaged and not added in quadrature.
+    """
+    sheet = _read(path)
+    if not any(re.match(_ERROR, name, re.IGNORECASE) for name in sheet.names):
+        return {}
+    read_efficiencies(path)  # which refuses impossible ones
+    column = sheet.find("efficiency_error", _ERROR, 3)
+    rows = [
+        (line, cells) for line, cells in sheet.rows if column < len(cells) and cells[column].lower() not in _UNKNOWN
+    ]
+    sheet = replace(sheet, rows=rows)
+    runs = _whole(sheet, sheet.find("obs_id", _RUN, 0))
+    efficiencies = _shares(sheet, sheet.find("efficiency", _EFFICIENCY, 2))
+    by_run: dict[int, list[float]] = {}
+    for (line, _), run, efficiency, error in zip(rows, runs, efficiencies, _shares(sheet, column), strict=True):
+        if not 0 <= error <= _HIGHEST:
+            raise InputError(
+                f"{path}, line {line}: an efficiency_error of {error:g}; give a share of the nominal, as 0.02"
+            )
+        by_run.setdefault(run, []).append(error / efficiency)
+    return {run: float(np.mean(errors)) for run, errors in by_run.items()}
 
 
 def _read(path: Path) -> Sheet:

@@ -20,6 +20,7 @@ DIFFERENTIAL, INTEGRAL = "cm-2 s-1 TeV-1", "cm-2 s-1"
 LIMIT_SIGMAS = 2  # of an upper limit, by the likelihood's profile
 # A spectrum's status. Under the last two, all its values are NaN.
 FITTED, INDEX_ASSUMED, FAILED, NO_DATA = "fitted", "index assumed", "fit failed", "no data"
+BRACKETED = ("amplitude", "index", "flux", "flux_ul")  # a spectrum's values that are also given for other light yields
 
 _KIND = "flux"
 _FORMAT = "ascii.ecsv"
@@ -31,6 +32,11 @@ class TargetFlux(NamedTuple):
     spectrum: dict[str, object]  # its row of the table of spectra
     points: Table | None
     light_curve: Table | None
+
+
+def for_side(column: str, side: str) -> str:
+    """The column that has this one's value if the light yield is "high" or "low" by its error."""
+    return f"{column}_yield_{side}"
 
 
 def file_stems(names: Iterable[str]) -> list[str]:

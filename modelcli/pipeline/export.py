@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,7 @@ from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.batch.naming import distinct
 from modelcli.pipeline.batch.stage import Paths
 from modelcli.pipeline.selected_runs import SelectedRuns, is_current, log_kept, require_alike, require_one_calibration
+from modelcli.pipeline.yield_stores import measured_errors, write_yield_stores
 
 log = logging.getLogger(__name__)
 Observation = tuple[SelectedRun, Pointing]
@@ -49,10 +50,12 @@ class ExportResult:
     failures: list[str]
     gammapy_call: str = ""
     simulators: tuple[str, ...] = ()  # behind the responses
+    yield_line: str = ""  # on the stores for a higher and a lower light yield, if there are any
 
     def lines(self) -> list[str]:
         return [
             f"The responses' simulator: {', '.join(self.simulators)}",
+            *filter(None, [self.yield_line]),
             f"In gammapy: {self.gammapy_call}",
             f"Data store of {self.n_observations} observation(s): {self.folder}",
         ]
@@ -66,11 +69,15 @@ def export(
     force: bool = False,
     progress: bool = False,
     target: Position | None = None,
+    yield_errors: Mapping[int, float] | None = None,
 ) -> ExportResult:
     """Write indices and a file for each observation in `config.out`, and remove those of earlier exports.
 
     `irf` is one or more files of responses. An observation gets those that were simulated for it, or else those
     interpolated to its pointing. `target` (RA and Dec in degrees) takes the place of the runs' own.
+
+    Two stores within it have a light yield higher and lower by its relative error. That is `science.yield_error` and,
+    in quadrature, the measured one: that of `yield_errors`, by obs_id, or else that of the config's efficiency table.
     """
     paths, irfs, out = distinct(selected), distinct(irf), config.out
     aim = Aim.of(config, target)
@@ -79,6 +86,7 @@ def export(
     files = [read_irf(path) for path in irfs]
     if not files:
         raise InputError("no responses were given; give a file that `modelana irf` wrote")
+    measured = measured_errors(config, yield_errors)
     failures = []
     if not force and is_current(old := store.complete_header(out), settings, [*paths, *irfs]):
         log_kept(out, old)
@@ -105,9 +113,9 @@ def export(
     written = existing_header(out / store.OBS_INDEX, "export")
     simulators = tuple(written.settings.get("simulators", ()) if written else ())
     kinds = store.kinds_by_file(out)
-    return ExportResult(
-        out, len(kinds), failures, store.gammapy_call(out, set.intersection(*kinds.values())), simulators
-    )
+    gammapy_call = store.gammapy_call(out, set.intersection(*kinds.values()))
+    yield_line = write_yield_stores(out, config.science.yield_error, measured, force)
+    return ExportResult(out, len(kinds), failures, gammapy_call, simulators, yield_line)
 
 
 @dataclass(frozen=True, eq=False)

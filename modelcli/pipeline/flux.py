@@ -50,6 +50,8 @@ def flux(
         raise InputError(f"{dl3}: has no {store.OBS_INDEX}; give a folder that `modelana export` wrote")
     index, out = dl3 / store.OBS_INDEX, config.out
     settings: dict[str, Any] = {"science": as_plain(config.science), "energies": [energy_min, energy_max]}
+    yield_errors = store.yield_errors(dl3)
+    settings["yield_errors"] = {str(obs_id): error for obs_id, error in yield_errors.items()}
     if not force and is_current(old := flux_tables.existing_header(out / SPECTRA), settings, [index]):
         try:
             kept = FluxResult(out, flux_tables.read_fluxes(out))
@@ -62,9 +64,11 @@ def flux(
     with open_fits(index, "export") as (exported, _):
         masks = [Exclusion(**mask) for mask in exported.settings["science"]["exclusions"]]
     science = dataclasses.replace(config.science, exclusions=(*config.science.exclusions, *masks))
-    fluxes, notes = _measure(dl3, science, (energy_min, energy_max))
+    fluxes, notes = _measure(dl3, science, (energy_min, energy_max), yield_errors)
     if not fluxes:
         raise InputError(f"{dl3}: names no target, and so gives no flux; give --target or --targets")
+    if not yield_errors and any(store.yield_folder(dl3, side).exists() for side in store.YIELD_SIDES):
+        notes.append(f"{dl3}: its stores for other light yields are out of date, so there is no band; export it again")
     for note in notes:
         log.warning("%s", note)
     header = Header("flux", settings, (Source.of(index),), (*exported.notes, *notes))

@@ -7,16 +7,19 @@ from astropy.table import Table as DataTable
 from matplotlib.axes import Axes
 
 from modelcli.instrument.sky import DAY, UNIX_EPOCH_MJD
-from modelcli.io.flux_tables import FITTED, INDEX_ASSUMED, LIMIT_SIGMAS, NO_DATA, TargetFlux
+from modelcli.io.flux_tables import FITTED, INDEX_ASSUMED, LIMIT_SIGMAS, NO_DATA, TargetFlux, for_side
+from modelcli.io.gadf.store import YIELD_SIDES
 from modelcli.presentation import phrases
 from modelcli.presentation.page import Answer, Plot, Section
 from modelcli.presentation.simulation_plots import energy_axis
-from modelcli.presentation.style import BLUE, GREY
+from modelcli.presentation.style import BLUE, GREY, ORANGE
 from modelcli.presentation.time_plots import as_dates, time_axis
 
 _MEASURED_FROM = 3.0  # σ; a fainter target is given as an upper limit
 _ARROW = 0.3  # of an upper limit
 _STATISTICAL = "Errors are statistical only; those of the responses and of the light yield come on top."
+_BAND: dict[str, Any] = {"color": ORANGE, "alpha": 0.35, "linewidth": 0, "zorder": 0}
+_BAR: dict[str, Any] = _BAND | {"linewidth": 8}  # the band of one point
 
 
 def flux_line(flux: TargetFlux) -> str:
@@ -39,8 +42,34 @@ def flux_answer(flux: TargetFlux) -> Answer:
     else:
         figure = value = f"< {phrases.number(row['flux_ul'], '.2g')}"
         detail = f"An upper limit ({LIMIT_SIGMAS}σ) in photons per cm² s {energies}, for an index of {index}."
-    line = f"Flux: {value} per cm2 s {energies}, index {index}, at {subject}".replace("±", "+/-")
-    return Answer(figure, f"Flux of {subject}", f"{detail} {_STATISTICAL}", line)
+    line = f"Flux: {value} per cm2 s {energies}, index {index}, at {subject}"
+    if _has_band(row):
+        line += f"; systematic: {_shifts(row)}"
+    return Answer(figure, f"Flux of {subject}", f"{detail} {_on_errors(row)}", line.replace("±", "+/-"))
+
+
+def _has_band(row: dict[str, Any]) -> bool:
+    """Whether the store had others for a higher and a lower light yield, and both gave a flux."""
+    return all(np.isfinite(np.ma.filled(row.get(for_side("flux", side), np.nan), np.nan)) for side in YIELD_SIDES)
+
+
+def _on_errors(row: dict[str, Any]) -> str:
+    return f"Errors are statistical. Systematic ones come on top: {_shifts(row)}." if _has_band(row) else _STATISTICAL
+
+
+def _shifts(row: dict[str, Any]) -> str:
+    """What becomes of the values if the light yield is lower or higher by its error."""
+    name, word = ("flux", "flux") if row["sqrt_ts"] >= _MEASURED_FROM else ("flux_ul", "limit")
+    low, high = (row[for_side(name, side)] / row[name] - 1 for side in ("low", "high"))
+    shifts = f"{word} {low:+.0%}/{high:+.0%}"
+    if row["status"] == FITTED:
+        low, high = (row[for_side("index", side)] - row["index"] for side in ("low", "high"))
+        shifts += f" and index {low:+z.2f}/{high:+z.2f}"
+    return f"{shifts} for a light yield {_yield_error(row)} lower/higher"
+
+
+def _yield_error(row: dict[str, Any]) -> str:
+    return f"{100 * row['yield_error']:.2g}%"
 
 
 def _with_error(value: float, error: float) -> str:
@@ -61,13 +90,14 @@ def flux_section(flux: TargetFlux) -> Section | None:
         )
     section.remarks.append(
         f"A quick look, fitted by gammapy to {row['n_on']:,} on and {row['n_off']:,} off events at safe energies, in "
-        f"{phrases.duration(row['live_time'])}. {_STATISTICAL}"
+        f"{phrases.duration(row['live_time'])}. {_on_errors(row)}"
     )
     caption = f"Arrows are upper limits at {LIMIT_SIGMAS}σ."
-    section.plots.append(Plot.of("Spectrum", caption, spectrum_plot, row, flux.points))
+    on_band = " Orange is the band of a light yield higher and lower by its error." if _has_band(row) else ""
+    section.plots.append(Plot.of("Spectrum", caption + on_band, spectrum_plot, row, flux.points))
     each = "night" if flux.light_curve["n_obs"].max() > 1 else "observation"
     caption = f"For each {each}, with the spectrum's index. Arrows are upper limits."
-    section.plots.append(Plot.of("Flux against time", caption, flux_curve_plot, flux.light_curve))
+    section.plots.append(Plot.of("Flux against time", caption + on_band, flux_curve_plot, flux.light_curve))
     return section
 
 
@@ -84,6 +114,9 @@ def spectrum_plot(axes: Axes, row: dict[str, Any], points: DataTable) -> None:
         band = np.sqrt(by_amplitude**2 + by_index**2 + 2 * row["correlation"] * by_amplitude * by_index)
         axes.plot(grid, power_law, color=GREY, linewidth=1, label="Power law")
         axes.fill_between(grid, power_law * np.exp(-band), power_law * np.exp(band), color=GREY, alpha=0.2, linewidth=0)
+    if _has_band(row):
+        _draw_yield_band(axes, row, points)
+    if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower left")
     energy_axis(axes)
     axes.set_xlabel("Energy (TeV)")
@@ -92,11 +125,30 @@ def spectrum_plot(axes: Axes, row: dict[str, Any], points: DataTable) -> None:
         axes.set_yscale("log")
 
 
+def _draw_yield_band(axes: Axes, row: dict[str, Any], points: DataTable) -> None:
+    """About the power law if it was fitted, and else about each point."""
+    label = f"Light yield ± {_yield_error(row)}"
+    if row["status"] == FITTED:
+        grid = np.geomspace(row["e_min"], row["e_max"], 50)
+        high, low = (
+            grid**2 * row[for_side("amplitude", side)] * (grid / row["e_ref"]) ** -row[for_side("index", side)]
+            for side in YIELD_SIDES
+        )
+        axes.fill_between(grid, high, low, label=label, **_BAND)
+    elif len(seen := points[~np.asarray(points["is_ul"])]):
+        high, low = (_filled(seen, "e_ref") ** 2 * _filled(seen, for_side("dnde", side)) for side in YIELD_SIDES)
+        axes.vlines(_filled(seen, "e_ref"), high, low, label=label, **_BAR)
+
+
 def flux_curve_plot(axes: Axes, curve: DataTable) -> None:
     start, stop = (as_dates((_filled(curve, name) - UNIX_EPOCH_MJD) * DAY) for name in ("time_min", "time_max"))
     half = (stop - start) / 2
     values, errors, limits = (_filled(curve, name) for name in ("flux", "flux_err", "flux_ul"))
     _draw_points(axes, start + half, np.array([half, half]), values, errors, limits, curve["is_ul"])
+    if for_side("flux", "low") in curve.colnames:
+        seen = ~np.asarray(curve["is_ul"])
+        high, low = (_filled(curve, for_side("flux", side))[seen] for side in YIELD_SIDES)
+        axes.vlines((start + half)[seen], high, low, **_BAR)
     time_axis(axes)
     axes.set_ylabel(f"Flux above {curve['e_min'][0]:.2g} TeV (1/cm²/s)")
     axes.set_ylim(0, 1.2 * axes.get_ylim()[1])

@@ -72,6 +72,18 @@ def fit_spectrum(dataset: Any, assumed_index: float) -> tuple[dict[str, Any], An
     return {"status": status, **row, "e_ref": spectrum.reference.quantity, **values}, shape
 
 
+def fit_again(dataset: Any, index: float) -> dict[str, Any]:
+    """The `amplitude`, `index` and `flux` of a power law that is fitted from this `index` on; NaN if that fails."""
+    spectrum = _scaled_to(dataset, index)
+    has_converged = _fit(dataset, spectrum)
+    values = {
+        "amplitude": spectrum.amplitude.quantity,
+        "index": spectrum.index.value,
+        "flux": spectrum.integral(*_safe_energies(dataset)).to(INTEGRAL),
+    }
+    return values if has_converged else {name: value * math.nan for name, value in values.items()}
+
+
 def flux_points(dataset: Any, shape: Any) -> Table:
     """In the columns of GADF's type `dnde`."""
     edges = dataset.counts.geom.axes["energy"].edges

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,12 @@ import numpy as np
 from astropy.utils import iers
 from gammapy.data import DataStore
 
-from modelcli.analysis.flux import fits
-from modelcli.analysis.flux.datasets import EnergyRange, target_data
+from modelcli.analysis.flux import band, fits
+from modelcli.analysis.flux.datasets import EnergyRange, TargetData, target_data
 from modelcli.config.science import ScienceSettings
 from modelcli.instrument.sphere import Position
-from modelcli.io.flux_tables import DIFFERENTIAL, INTEGRAL, NO_DATA, TargetFlux
+from modelcli.io.flux_tables import BRACKETED, DIFFERENTIAL, INTEGRAL, NO_DATA, TargetFlux, for_side
+from modelcli.io.gadf.store import YIELD_SIDES, yield_folder
 from modelcli.notes import counted, listed
 
 _NO_SPECTRUM = {
@@ -34,12 +35,16 @@ _NO_SPECTRUM = {
 
 
 def measure_fluxes(
-    folder: Path, settings: ScienceSettings, energies: EnergyRange
+    folder: Path, settings: ScienceSettings, energies: EnergyRange, yield_errors: Mapping[int, float]
 ) -> tuple[list[TargetFlux], list[str]]:
-    """The targets in the order of their first observations, and a line for each reason to leave some of those out."""
+    """The targets in the order of their first observations, and a line for each reason to leave some of those out.
+
+    `yield_errors` are as `store.yield_errors` gives them. With any, the tables gain the band of the light yield.
+    """
     fluxes, notes = [], []
     with _offline_and_quiet():
         store = DataStore.from_dir(folder)
+        sides = {side: DataStore.from_dir(yield_folder(folder, side)) for side in YIELD_SIDES if yield_errors}
         index = store.obs_table
         positions = np.ma.filled(np.ma.column_stack([index["RA_OBJ"], index["DEC_OBJ"]]), np.nan)
         is_aimed = np.isfinite(positions).all(axis=1)
@@ -48,23 +53,37 @@ def measure_fluxes(
         for ra, dec in dict.fromkeys(map(tuple, positions[is_aimed].tolist())):
             own = index[(positions == (ra, dec)).all(axis=1)]
             name = next((str(each) for each in own["OBJECT"] if each != "unknown"), "")
-            observations = store.get_observations(list(own["OBS_ID"]), required_irf=["aeff", "edisp"])
-            flux, left_out = _measure(observations, (ra, dec), settings, energies)
+            selection = list(own["OBS_ID"]), (ra, dec), settings, energies
+            datasets, left_out = _data(store, *selection)
+            shifted = {side: _data(other, *selection).datasets for side, other in sides.items()}
+            flux = _measure(datasets, shifted, settings.assumed_index)
+            if yield_errors:
+                errors = [yield_errors[int(dataset.name)] for dataset in datasets]
+                flux.spectrum["yield_error"] = float(np.mean(errors)) if errors else math.nan
             fluxes.append(flux._replace(spectrum={"name": name, "ra": ra * u.deg, "dec": dec * u.deg} | flux.spectrum))
             notes += [f"no flux comes from {_named(ids)}: {reason}" for reason, ids in left_out.items()]
     return fluxes, notes
 
 
-def _measure(
-    observations: Any, target: Position, settings: ScienceSettings, energies: EnergyRange
-) -> tuple[TargetFlux, dict[str, list[int]]]:
-    datasets, left_out = target_data(observations, target, settings, energies)
+def _data(
+    store: Any, obs_ids: list[int], target: Position, settings: ScienceSettings, energies: EnergyRange
+) -> TargetData:
+    observations = store.get_observations(obs_ids, required_irf=["aeff", "edisp"])
+    return target_data(observations, target, settings, energies)
+
+
+def _measure(datasets: list[Any], shifted: Mapping[str, list[Any]], assumed_index: float) -> TargetFlux:
+    """`shifted` has the same datasets from the store of each side of the light yield."""
     if not datasets:
-        return TargetFlux({"n_obs": 0, **_NO_SPECTRUM}, None, None), left_out
+        no_band = {for_side(name, side): _NO_SPECTRUM[name] for side in shifted for name in BRACKETED}
+        return TargetFlux({"n_obs": 0, **_NO_SPECTRUM, **no_band}, None, None)
     whole = fits.stacked(datasets)
-    row, shape = fits.fit_spectrum(whole, settings.assumed_index)
+    row, shape = fits.fit_spectrum(whole, assumed_index)
     points = fits.flux_points(whole, shape)
-    return TargetFlux({"n_obs": len(datasets), **row}, points, fits.light_curve(datasets, shape)), left_out
+    flux = TargetFlux({"n_obs": len(datasets), **row}, points, fits.light_curve(datasets, shape))
+    for side, own in shifted.items():
+        band.add_side(flux, side, shape, datasets, own)
+    return flux
 
 
 def _named(obs_ids: Any) -> str:

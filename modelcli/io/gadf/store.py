@@ -10,10 +10,39 @@ from modelcli.io.gadf.fits_file import existing_header, open_fits
 from modelcli.io.header import Header
 
 HDU_INDEX, OBS_INDEX = "hdu-index.fits.gz", "obs-index.fits.gz"
+# The stores within a store whose light yield is higher and lower by its error, and that error's sign.
+YIELD_SIDES = {"high": 1, "low": -1}
+YIELD_FACTORS = "yield_factors"  # the setting that has their yield over the assumed one, by obs_id
 
 
 def file_name(obs_id: int) -> str:
     return f"obs_{obs_id:06d}.fits.gz"
+
+
+def yield_folder(folder: Path, side: str) -> Path:
+    return folder / f"yield-{side}"
+
+
+def yield_errors(folder: Path) -> dict[int, float]:
+    """By obs_id, the relative error of the light yield that the stores within this one bracket.
+
+    Empty unless both were made from the store as it is now.
+    """
+    errors: dict[int, float] = {}
+    for side in YIELD_SIDES:
+        header = existing_header(yield_folder(folder, side) / OBS_INDEX, "export")
+        if not (header and YIELD_FACTORS in header.settings and header.inputs[0].matches(folder / OBS_INDEX)):
+            return {}
+        own = {int(obs_id): round(abs(factor - 1), 9) for obs_id, factor in header.settings[YIELD_FACTORS].items()}
+        if errors and own != errors:
+            return {}
+        errors = own
+    return errors
+
+
+def obs_ids(folder: Path) -> list[int]:
+    with open_fits(folder / OBS_INDEX, "export") as (_, hdus):
+        return [int(obs_id) for obs_id in hdus[1].data["OBS_ID"]]
 
 
 def kinds_by_file(folder: Path) -> dict[str, set[str]]:
