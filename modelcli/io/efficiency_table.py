@@ -18,6 +18,7 @@ from modelcli.io.run_checks import Fault
 RUN_COLUMN = r"(obs|observation|run)[ _.-]*(id|number|no|nr)?\W*$"
 _TELESCOPE = r"(tel|telescope|ct)[ _.-]*(id|number|no|nr)?\W*$"
 _EFFICIENCY = r"((rel\w*?|opt\w*?|muon)[ _.-]*)*(eff|efficiency|throughput)[ _]*([(\[].*|%)?$"
+_ERROR = r"efficiency[ _]error[ _]*([(\[].*|%)?$"
 _ONE_TELESCOPE = re.compile(r"(?:tel|telescope|ct|lst|mst|sst|t)[ _-]*(\d+) *(?:[(\[].*|%)?", re.IGNORECASE)
 _ALL = None  # in place of a telescope's id
 _LOWEST, _HIGHEST, _DOUBTFUL = 0.01, 3.0, 0.4
@@ -75,6 +76,29 @@ def _telescopes(sheet: Sheet) -> list[int] | list[None]:
     if any(re.match(_TELESCOPE, name, re.IGNORECASE) for name in sheet.names):
         return whole_numbers(sheet, sheet.find("tel_id", _TELESCOPE, 1))
     return [_ALL] * len(sheet.rows)
+
+
+def read_relative_errors(path: Path) -> dict[int, float]:
+    """By obs_id, the column `efficiency_error` over the efficiency. A run that has none is left out.
+
+    A run's telescopes share the air and the method, so their errors are averaged and not added in quadrature.
+    """
+    sheet = _read(path)
+    if not any(re.match(_ERROR, name, re.IGNORECASE) for name in sheet.names):
+        return {}
+    read_efficiencies(path)  # which refuses impossible ones
+    column = sheet.find("efficiency_error", _ERROR, 3)
+    sheet = sheet.with_rows(np.isfinite(optional_numbers(sheet, "efficiency_error")))
+    runs = whole_numbers(sheet, sheet.find("obs_id", RUN_COLUMN, 0))
+    efficiencies = _shares(sheet, sheet.find("efficiency", _EFFICIENCY, 2))
+    by_run: dict[int, list[float]] = {}
+    for (line, _), run, efficiency, error in zip(sheet.rows, runs, efficiencies, _shares(sheet, column), strict=True):
+        if not 0 <= error <= _HIGHEST:
+            raise InputError(
+                f"{path}, line {line}: an efficiency_error of {error:g}; give a share of the nominal, as 0.02"
+            )
+        by_run.setdefault(run, []).append(error / efficiency)
+    return {run: float(np.mean(errors)) for run, errors in by_run.items()}
 
 
 def _read(path: Path) -> Sheet:
