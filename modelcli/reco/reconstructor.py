@@ -23,6 +23,7 @@ from modelcli.reco.fitted_showers import (
 )
 from modelcli.reco.fitter import Fitter
 from modelcli.reco.goodness import goodness, null_goodness
+from modelcli.reco.hillas_columns import hillas_columns
 from modelcli.reco.model import Model
 from modelcli.reco.posterior import group_error
 from modelcli.status import Status
@@ -48,6 +49,7 @@ def _image_columns(showers: Showers) -> dict[str, np.ndarray]:
         "tel_nominal_distance": moment / np.where(sums["amplitude"] > 0, sums["amplitude"], np.nan),
         "tel_impact": np.hypot(*to_axis.T),
         "tel_residual": sums["amplitude"] / np.where(sums["model_amplitude"] > 0, sums["model_amplitude"], np.nan) - 1,
+        **hillas_columns(records["ellipse"], showers.parameters[showers.images.owner, :2]),
     }
 
 

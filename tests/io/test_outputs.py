@@ -50,7 +50,7 @@ def test_the_header_is_json_that_plain_uproot_reads(tmp_path):
     write_tables(path, Header("likelihood", {"grid": (1, 2.5)}, notes=('</script>\n"θ"',)), {})
     with path.open("rb") as file:
         found = json.loads(uproot.open(file)["header"])
-    assert (found["format_version"], found["program_version"]) == (3, __version__)
+    assert (found["format_version"], found["program_version"]) == (4, __version__)
     assert found["notes"] == ['</script>\n"θ"']
     assert read_header(path).made_with({"grid": (1, 2.5)})
     assert not read_header(path).made_with({"grid": (1, 2.6)})
@@ -66,7 +66,7 @@ def test_the_header_is_json_that_plain_uproot_reads(tmp_path):
         (lambda path: path.unlink(), "cannot be read"),
         (lambda path: uproot.recreate(path).close(), "no modelana header"),
         (lambda path: write_tables(path, Header("likelihood"), {}), "is a likelihood file"),
-        (lambda path: write_tables(path, Header("goodness", format_version=4), {}), "upgrade modelana"),
+        (lambda path: write_tables(path, Header("goodness", format_version=5), {}), "upgrade modelana"),
     ],
 )
 def test_a_wrong_file_is_refused_in_one_line(tmp_path, spoil, cause):

@@ -1,8 +1,11 @@
 """How the columns of a reco or selected file are stored in half their bytes, and brought back.
 
 The fit works in single precision, and no result is known to better than a part in a thousand. So its results are
-stored with 32 bits, and a covariance without the half that mirrors the other.
+stored with 32 bits, and a covariance without the half that mirrors the other. The Hillas parameters share one
+branch, since every branch with a value for each image also stores where each event begins.
 """
+
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -20,6 +23,38 @@ _POINTING = frozenset({"pointing_ra", "pointing_dec"})
 _POINTING_STEP = 2.0**-22  # deg, under a milliarcsecond; the digits below it are noise that does not compress
 _N_PARAMETERS = 6
 _ROWS, _COLUMNS = np.triu_indices(_N_PARAMETERS)
+
+HILLAS_BRANCH = "tel_hillas"
+HILLAS = tuple(
+    f"{HILLAS_BRANCH}_{name}" for name in ("intensity", "length", "width", "skewness", "leakage", "time_gradient")
+)
+_HILLAS_DROPPED_BITS = 15  # of the mantissa's 23, which leaves a rounding error of at most 0.2%
+
+
+def packed_columns(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """What each branch holds."""
+    if not all(name in columns for name in HILLAS):
+        return {name: packed(name, values) for name, values in columns.items()}
+    branches = {name: packed(name, values) for name, values in columns.items() if name not in HILLAS}
+    hillas = np.column_stack([columns[name] for name in HILLAS]).astype(np.float32)
+    return branches | {HILLAS_BRANCH: _rounded(hillas, _HILLAS_DROPPED_BITS)}
+
+
+def columns_in(branch: str) -> tuple[str, ...]:
+    return HILLAS if branch == HILLAS_BRANCH else (branch,)
+
+
+def unpacked_columns(branch: str, values: np.ndarray) -> dict[str, np.ndarray]:
+    if branch == HILLAS_BRANCH:
+        return dict(zip(HILLAS, values.reshape(-1, len(HILLAS)).T, strict=True))
+    return {branch: unpacked(branch, values)}
+
+
+def _rounded(values: np.ndarray, n_bits: int) -> np.ndarray:
+    """The nearest 32-bit numbers whose last `n_bits` are zeros."""
+    half_step = np.uint32(1 << (n_bits - 1))
+    bits = (values.view(np.uint32) + half_step) >> n_bits << n_bits
+    return np.where(np.isfinite(values), bits.view(np.float32), values)
 
 
 def packed(name: str, values: np.ndarray) -> np.ndarray:

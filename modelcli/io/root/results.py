@@ -16,7 +16,7 @@ import numpy as np
 from modelcli.errors import InputError
 from modelcli.io.header import Header
 from modelcli.io.root.container import create, decoding, jagged, open_output
-from modelcli.io.root.packing import packed, unpacked
+from modelcli.io.root.packing import columns_in, packed_columns, unpacked_columns
 from modelcli.io.run_checks import starts_of
 from modelcli.io.summary import RunSummary
 
@@ -57,18 +57,20 @@ class _TreeWriter:
     def flush(self) -> None:
         if not self._waiting:
             return
-        columns = {name: packed(name, values) for name, values in concatenate(self._waiting).items()}
+        columns = packed_columns(concatenate(self._waiting))
         if self._tree is None:
-            types = {
-                name: ak.types.ListType(ak.types.NumpyType(values.dtype.name))
-                if is_per_image(name)
-                else np.dtype((values.dtype, values.shape[1:]))
-                for name, values in columns.items()
-            }
+            types = {name: _branch_type(name, values) for name, values in columns.items()}
             self._tree = self._root.mktree(self._name, types, counter_name=lambda _: "n_images")
         if self._n_waiting:
             self._tree.extend(_nested(columns))
         self._waiting, self._n_waiting = [], 0
+
+
+def _branch_type(name: str, values: np.ndarray) -> Any:
+    if not is_per_image(name):
+        return np.dtype((values.dtype, values.shape[1:]))
+    number = ak.types.NumpyType(values.dtype.name)
+    return ak.types.ListType(number if values.ndim == 1 else ak.types.RegularType(number, values.shape[1]))
 
 
 class ResultWriter:
@@ -141,20 +143,24 @@ class Results:
             return list(self._root.keys(filter_classname="TTree", cycle=False))
 
     def columns(self, tree: str = "events") -> tuple[str, ...]:
-        return tuple(self._branches(tree))
+        return tuple(name for branch in self._branches(tree) for name in columns_in(branch))
 
     def read(
         self, names: Iterable[str] | None = None, start: int = 0, stop: int | None = None, tree: str = "events"
     ) -> Columns:
         """The rows `start` to `stop - 1`, in the columns `names` or else in all."""
-        branches = self._branches(tree)
-        wanted = list(branches if names is None else names)
+        branches, columns = self._branches(tree), self.columns(tree)
+        wanted = list(columns if names is None else names)
         if any(map(is_per_image, wanted)) and "n_images" not in wanted:
             wanted.append("n_images")
-        if missing := [name for name in wanted if name not in branches]:
+        if missing := [name for name in wanted if name not in columns]:
             raise InputError(f"{self.path}: has no column {missing[0]} in {tree}; make the file again")
+        found: Columns = {}
         with decoding(self.path):
-            return {name: _column(branches[name], start, stop) for name in wanted}
+            for name, branch in branches.items():
+                if not set(columns_in(name)).isdisjoint(wanted):
+                    found |= unpacked_columns(name, _stored(branch, start, stop))
+        return {name: found[name] for name in wanted}
 
     def batches(
         self, names: Iterable[str] | None = None, size: int = 100_000, tree: str = "events"
@@ -171,10 +177,10 @@ class Results:
         return self._trees[tree]
 
 
-def _column(branch: Any, start: int, stop: int | None) -> np.ndarray:
+def _stored(branch: Any, start: int, stop: int | None) -> np.ndarray:
     library = "ak" if is_per_image(branch.name) else "np"
     values = branch.array(entry_start=start, entry_stop=stop, library=library, array_cache=None)
-    return unpacked(branch.name, np.asarray(ak.flatten(values) if is_per_image(branch.name) else values))
+    return np.asarray(ak.flatten(values) if is_per_image(branch.name) else values)
 
 
 @contextlib.contextmanager
