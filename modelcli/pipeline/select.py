@@ -25,12 +25,13 @@ from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.batch.runner import run_files
 from modelcli.pipeline.batch.stage import BatchOptions, FileStage, Outcome, PathLike, Paths
 from modelcli.reco.cuts import Selection, apply_cuts, describe, usable_cuts
+from modelcli.reco.near_misses import FLAG, event_values, near_misses
 from modelcli.status import Status
 
 log = logging.getLogger(__name__)
 NO_TARGET = "the run has neither a target nor a simulated source, so theta2 is NaN"
 
-BATCH_EVENTS = 50_000
+BATCH_EVENTS = 60_000  # three whole baskets of a reco file, so that none is decompressed twice
 _POINTING = ("obs_id", "pointing_alt", "pointing_az")
 # Well-imaged events, whatever the other cuts say: the template background, and the distributions before the cuts.
 _CANDIDATE_COLUMNS = (
@@ -38,6 +39,12 @@ _CANDIDATE_COLUMNS = (
     *("event_id", "time"),
     *("ra", "dec", "alt", "az", "energy", "shower_goodness", "first_depth", "gammaness"),
     *("true_energy", "true_alt", "true_az", "true_particle"),
+)
+# Events that one cut alone rejects, for `compare`. Only a simulation needs the second group.
+_NEAR_MISS_COLUMNS = ("obs_id", "event_id", "time", "ra", "dec", "energy")
+_SIMULATED_COLUMNS = (
+    *("alt", "az", "pointing_alt", "pointing_az"),
+    *("true_energy", "true_alt", "true_az", "true_core_x", "true_core_y"),
 )
 # A sample of all triggers, which says where the run pointed even if no event passes.
 _TRACK_COLUMNS = (*_POINTING, "event_id", "time", "pointing_ra", "pointing_dec", "true_particle")
@@ -132,6 +139,7 @@ def select_file(
 
                 flags = {"selected": selection.selected, "hadron_like": selection.hadron_like}
                 writer.append(take(_subset(columns, _CANDIDATE_COLUMNS) | flags, selection.well_imaged), "candidates")
+                writer.append(_near_miss_rows(cuts, columns, selection, run), "near_misses")
                 writer.append(take(_subset(columns, _TRACK_COLUMNS), _track_sample(columns, run)), "track")
                 writer.append(_subset(columns, _TRIGGER_COLUMNS), "triggers")
 
@@ -153,6 +161,20 @@ def select_file(
 
 def _subset(columns: Columns, names: Iterable[str]) -> Columns:
     return {name: columns[name] for name in names if name in columns}
+
+
+def _near_miss_rows(cuts: Cuts, columns: Columns, selection: Selection, run: RunSummary) -> Columns:
+    """A row for each event and each cut that alone rejects it, with the `value` that this cut saw."""
+    missed = {name: np.flatnonzero(mask) for name, mask in near_misses(cuts, columns, selection, run.cameras).items()}
+    rows = np.concatenate([np.zeros(0, int), *missed.values()])
+    cut_of_row = np.repeat(np.arange(len(missed)), [len(own) for own in missed.values()])
+    values = [event_values(columns, name, cuts.min_telescopes, own) for name, own in missed.items()]
+    names = _NEAR_MISS_COLUMNS + (_SIMULATED_COLUMNS if run.simulation else ())
+    return {
+        **{name: column[rows] for name, column in _subset(columns, names).items()},
+        **{f"{FLAG}{name}": cut_of_row == index for index, name in enumerate(missed)},
+        "value": np.concatenate([np.zeros(0), *values]).astype(np.float32),
+    }
 
 
 def _track_sample(columns: Columns, run: RunSummary) -> np.ndarray:

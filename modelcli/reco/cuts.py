@@ -21,6 +21,7 @@ class Selection:
     selected: np.ndarray  # passes every cut but θ²
     hadron_like: np.ndarray  # well imaged, but fails ShowerGoodness or gammaness
     flow: dict[str, int]  # the events left after each cut, in order
+    passes: dict[str, np.ndarray]  # who is within the limits on each column; the shape cuts are not among them
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,22 @@ def apply_cuts(
         flow[name] = int(kept.sum())
     well_imaged = kept
     gamma_like = np.ones_like(kept)
+    by_column: dict[str, np.ndarray] = {}
     for name, column, passes in _event_cuts(cuts, columns):
         kept = kept & passes
         flow[name] = int(kept.sum())
+        by_column[column] = by_column.get(column, True) & passes
         if column in ("shower_goodness", "gammaness"):
             gamma_like &= passes
-    return Selection(well_imaged, kept, well_imaged & ~gamma_like, flow)
+    return Selection(well_imaged, kept, well_imaged & ~gamma_like, flow, by_column)
+
+
+def is_well_imaged(cuts: Cuts, columns: Columns, cameras: Mapping[int, Camera]) -> np.ndarray:
+    """Who has a good fit and passes the shape cuts."""
+    kept = columns["status"] == Status.GOOD
+    for _, passes in _shape_cuts(cuts, columns, columns["n_images"], cameras):
+        kept &= passes
+    return kept
 
 
 def unlearned_columns(goodness: Mapping[str, np.ndarray]) -> list[str]:
