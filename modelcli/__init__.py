@@ -37,6 +37,7 @@ _HOMES = {
     "irf": "api.responses",
     "export": "api.responses",
     "flux": "api.fluxes",
+    "compare": "api.comparison",
     "report": "api.pages",
     "display": "api.event",
 }

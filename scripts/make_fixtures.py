@@ -46,6 +46,7 @@ def main(work: Path) -> None:
         modelana("reconstruct", source, "--work", work, "--out", out)
         modelana("select", out / f"{source.stem}.reco.root", "--out", out)
     modelana("irf", out / "gamma.selected.root", "--out", ".")
+    modelana("compare", "example.selected.root", "--simulation", out / "gamma.selected.root", "--out", ".")
     shutil.rmtree(out)
     modelana("export", "example.selected.root", "--irf", "irf.fits.gz", "--out", ".")
     modelana("flux", ".", "--out", ".")

@@ -50,14 +50,20 @@ class Distributions:
     depth: OnOffHistogram
 
 
-def fill_distributions(sky: Field, excess: Excess, settings: ScienceSettings) -> Distributions:
-    assert sky.target is not None
+def widest_theta2(sky: Field, excess: Excess, settings: ScienceSettings) -> float:
+    """The θ² (deg²) up to which every run that gives counts still has a reflected region."""
     cut = sky.runs[0].theta2_cut
     counted = [row.pointing for row in excess.runs if row.counts and row.pointing]
     for reach in _THETA2_REACHES:
         if all(len(off_regions(sky, pointing, (reach * cut) ** 0.5, settings)) for pointing in counted):
             break
-    theta2 = OnOffHistogram(np.linspace(0, reach * cut, 25))
+    return reach * cut
+
+
+def fill_distributions(sky: Field, excess: Excess, settings: ScienceSettings) -> Distributions:
+    assert sky.target is not None
+    cut = sky.runs[0].theta2_cut
+    theta2 = OnOffHistogram(np.linspace(0, widest_theta2(sky, excess, settings), 25))
     goodness, depth = OnOffHistogram(GOODNESS_EDGES), OnOffHistogram(DEPTH_EDGES)
     on = on_region(sky.target, cut**0.5)
     for row in excess.runs:

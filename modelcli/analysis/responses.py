@@ -141,7 +141,7 @@ def gamma_response(runs: Sequence[SelectedRun], settings: ScienceSettings, point
     tables |= _by_shower(showers, thrown, energy_edges, offset_edges)
     area, area_error = _areas(tables, windows, stop)
     return GammaResponse(
-        coverage=_coverage(runs, thrown),
+        coverage=coverage_of(runs, thrown),
         thrown=thrown,
         energy_edges=energy_edges,
         offset_edges=offset_edges,
@@ -157,7 +157,7 @@ def gamma_response(runs: Sequence[SelectedRun], settings: ScienceSettings, point
     )
 
 
-def _coverage(runs: Sequence[SelectedRun], thrown: Thrown) -> Coverage:
+def coverage_of(runs: Sequence[SelectedRun], thrown: Thrown) -> Coverage:
     zeniths = [zenith_of(run) for run in runs]
     azimuth, altitude = mean_direction([azimuth_of(run) for run in runs], 90 - np.array(zeniths))
     if runs[0].like_obs_id is not None:  # they follow its track

@@ -42,7 +42,7 @@ def first_rings(counts: np.ndarray) -> np.ndarray:
     return np.array([0, *range(joined + 1, len(counts))])
 
 
-def groups_of(counts: np.ndarray, least: int) -> list[slice]:
+def groups_of(counts: np.ndarray, least: float) -> list[slice]:
     """Runs of neighbouring bins that each hold `least` events; the last takes what is left over."""
     below = np.concatenate([[0], np.cumsum(counts)])
     starts = [0]

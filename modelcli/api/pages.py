@@ -1,6 +1,5 @@
 """`report`."""
 
-import html
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from modelcli.api.arguments import ConfigLike, Files, Place, paths, position, with_masks
-from modelcli.api.printing import Printed
+from modelcli.api.printing import Printed, framed
 from modelcli.pipeline import report as stage
 from modelcli.pipeline.batch.stage import PathLike
 from modelcli.pipeline.file_lists import SELECTED
@@ -29,11 +28,7 @@ class Report(Printed):
         return [*self.lines, f"Report: {self.path}", *self.failures]
 
     def _repr_html_(self) -> str:
-        page = html.escape(self.path.read_text(encoding="utf-8"))
-        frame = (
-            f'<iframe sandbox title="Report" style="width: 100%; height: 40rem; border: 0" srcdoc="{page}"></iframe>'
-        )
-        return super()._repr_html_() + frame
+        return super()._repr_html_() + framed(self.path, "Report")
 
 
 def report(
@@ -44,10 +39,11 @@ def report(
     masks: Iterable[Any] = (),
     force: bool = False,
     flux: PathLike | None = None,
+    compare: PathLike | None = None,
 ) -> Report:
     """Write `report.html` in the config's output folder. `target` and `masks` are as for `excess`.
 
-    `flux` is what the function of that name gave, or its folder.
+    `flux` and `compare` are what the functions of those names gave, or their folders.
     """
     place = None if target is None else position(target)
     made = stage.report(
@@ -57,5 +53,6 @@ def report(
         target_name,
         force,
         flux=Path(flux) if flux else None,
+        comparison=Path(compare) if compare else None,
     )
     return Report(made.path, made.lines, made.failures)

@@ -30,6 +30,12 @@ def picture(path: Path, title: str) -> str:
     return f'<img alt="{html.escape(title)}" style="max-width: 100%" src="data:image/png;base64,{content}">'
 
 
+def framed(page: Path, title: str) -> str:
+    """One of our pages, in a frame."""
+    content = html.escape(page.read_text(encoding="utf-8"))
+    return f'<iframe sandbox title="{title}" style="width: 100%; height: 40rem; border: 0" srcdoc="{content}"></iframe>'
+
+
 def axes_or_current(ax: "Axes | None") -> "Axes":
     """Only here is pyplot loaded, and only for a caller who gave no axes."""
     if ax is not None:

@@ -32,6 +32,7 @@ COMMANDS = {
     "irf": "Make response functions from simulations.",
     "export": "Write a DL3 data store for gammapy.",
     "flux": "Fit each target's spectrum and light curve, with gammapy.",
+    "compare": "Check that simulated gamma rays match a source's.",
     "report": "Write a page of plots for a night or a simulation.",
     "display": "Draw one event with its fit.",
     "convert": "Write DL1 or sim_telarray files as ROOT runs.",

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 @sky_options.selected
 @click.option("--target-name", default="", metavar="NAME", help="What the page calls the target.")
 @click.option("--flux", type=options.FOLDER, metavar="DIR", help="Also show the tables that `modelana flux` wrote.")
+@click.option("--compare", type=options.FOLDER, metavar="DIR", help="Also show what `modelana compare` wrote.")
 @options.out
 @options.force
 @options.common
@@ -26,6 +27,7 @@ def command(
     target: tuple[float, float] | None,
     target_name: str,
     flux: Path | None,
+    compare: Path | None,
     force: bool,
 ) -> None:
     """Write report.html, one page that needs no other file and no network.
@@ -36,7 +38,7 @@ def command(
     from modelcli.pipeline.report import report
 
     sky_options.warn_of_unused_cuts(config, selected)
-    result = report(config, selected, target, target_name, force, options.shows_progress(), flux)
+    result = report(config, selected, target, target_name, force, options.shows_progress(), flux, comparison=compare)
     for line in result.lines:
         options.say(line)
     options.say(f"Report: {result.path}")

@@ -50,8 +50,8 @@ def write_table(path: Path, table: Table, header: Header) -> None:
         table.write(draft, format=_FORMAT)
 
 
-def read_table(path: Path) -> tuple[Header, Table]:
-    cure = "give a folder that `modelana flux` wrote"
+def read_table(path: Path, command: str = _KIND) -> tuple[Header, Table]:
+    cure = f"give a folder that `modelana {command}` wrote"
     try:
         table = Table.read(path.read_text("utf-8").splitlines(), format=_FORMAT)
         text = table.meta.pop("modelana")

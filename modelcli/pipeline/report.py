@@ -10,6 +10,7 @@ from modelcli.config.schema import Config, as_plain
 from modelcli.config.science import ScienceSettings
 from modelcli.files import atomic_output
 from modelcli.instrument.sphere import Position
+from modelcli.io.comparison_tables import TESTS, read_comparisons
 from modelcli.io.flux_tables import SPECTRA, read_fluxes, read_table
 from modelcli.io.header import Source
 from modelcli.pipeline.aim import Aim
@@ -41,16 +42,19 @@ def report(
     progress: bool = False,
     flux: Path | None = None,
     remarks: Sequence[str] = (),
+    comparison: Path | None = None,
 ) -> ReportResult:
     """Write `report.html` in `config.out`, for observations, simulations or both.
 
     `flux` is a folder that `modelana flux` wrote. `remarks` are what went wrong in earlier stages.
+    `comparison` is a folder that `modelana compare` wrote.
     """
     paths, output = distinct(selected), config.out / "report.html"
     aim = Aim.of(config, target)
     science = aim.masking(config.science)
     settings = {"science": as_plain(science), "target_name": target_name, "remarks": list(remarks)} | aim.settings()
     tables = [flux / SPECTRA] if flux else []
+    tables += [comparison / TESTS] if comparison else []
     old, lines = read_record(output)
     if not force and is_current(old, settings, [*paths, *tables]):
         log_kept(output, old)
@@ -61,6 +65,8 @@ def report(
         answers, alerts, sections = inputs.compute(lambda runs: _describe(runs, science, target, target_name), passes=9)
         if flux:
             _add_fluxes(flux, inputs, answers, sections)
+        if comparison:
+            _add_comparisons(comparison, inputs, answers, alerts, sections)
     header = inputs.header("report", settings | {"cuts": inputs.runs[0].cuts})
     for alert in alerts:
         log.warning("%s", alert)
@@ -84,6 +90,22 @@ def _add_fluxes(folder: Path, inputs: SelectedRuns, answers: list[Answer], secti
     place = len(lines_of(answers))
     answers[place:place] = map(flux_answer, fluxes)
     sections[:0] = filter(None, map(flux_section, fluxes))
+
+
+def _add_comparisons(
+    folder: Path, inputs: SelectedRuns, answers: list[Answer], alerts: list[str], sections: list[Section]
+) -> None:
+    """Each target's verdict comes after its other results, and a mismatch needs attention."""
+    from modelcli.presentation.comparison import comparison_answer, comparison_section, mismatch_alerts
+
+    header, comparisons = read_comparisons(folder)
+    inputs.sources[folder / TESTS] = Source.of(folder / TESTS)
+    for note in header.notes:
+        inputs.warn(note)
+    place = len(lines_of(answers))
+    answers[place:place] = map(comparison_answer, comparisons)
+    alerts[:0] = mismatch_alerts(comparisons)
+    sections += filter(None, (comparison_section(each, header) for each in comparisons))
 
 
 def _describe(

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from matplotlib.figure import Figure
 
 from modelcli.errors import InputError
 from modelcli.io.header import Header
@@ -29,6 +30,10 @@ class Plot:
         """`draw(axes, *data)` makes the picture."""
         figure, axes = panel(height)
         draw(axes, *data)
+        return cls.of_figure(title, caption, figure)
+
+    @classmethod
+    def of_figure(cls, title: str, caption: str, figure: Figure) -> "Plot":
         return cls(title, caption, f"data:image/svg+xml;base64,{base64.b64encode(to_svg(figure)).decode()}")
 
 

@@ -13,6 +13,7 @@ import uproot
 import modelcli
 from modelcli.analysis.irf_file import read_irf
 from modelcli.io import header as header_module
+from modelcli.io.comparison_tables import read_comparisons
 from modelcli.io.flux_tables import read_fluxes
 from modelcli.io.gadf.fits_file import open_fits
 from modelcli.io.header import FORMAT_VERSION
@@ -74,6 +75,9 @@ def test_a_result(old, name, source):
     if "covariance" in read and old.name not in ("v1", "v2"):
         np.testing.assert_equal(read["covariance"], read["covariance"].transpose(0, 2, 1))
         read["covariance"] = read["covariance"][:, *np.triu_indices(6)]
+    if "tel_hillas" in stored:
+        names = "intensity", "length", "width", "skewness", "leakage", "time_gradient"
+        read["tel_hillas"] = np.column_stack([read.pop(f"tel_hillas_{name}") for name in names])
     np.testing.assert_equal(read, stored)
     assert results.header.inputs[0].sha256 == hashlib.sha256((old / source).read_bytes()).hexdigest()
     assert results.run.target_dec == pytest.approx(-43.2979, abs=1e-3)
@@ -143,6 +147,12 @@ def test_tables_of_fluxes(version):
     [(spectrum, points, light_curve)] = read_fluxes(REPOSITORY / "tests" / "fixtures" / f"v{version}")
     assert (spectrum["n_obs"], list(light_curve["obs_id"])) == (1, [40001])
     assert points["e_min"][0] == pytest.approx(spectrum["e_min"])
+
+
+@pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
+def test_tables_of_a_comparison(version):
+    header, [comparison] = read_comparisons(REPOSITORY / "tests" / "fixtures" / f"v{version}")
+    assert (header.kind, comparison.summary["verdict"]) == ("compare", "too few gamma rays to tell")
 
 
 def test_the_later_stages_take_old_results(old, tmp_path):

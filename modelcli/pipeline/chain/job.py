@@ -50,6 +50,7 @@ class Products:
     selected: list[Path] = field(default_factory=list)
     dl3: Path | None = None
     flux: Path | None = None
+    comparison: Path | None = None
     report: Path | None = None
     lines: list[str] = field(default_factory=list)  # the results, for a terminal
     remarks: list[str] = field(default_factory=list)  # why something is missing, for the report

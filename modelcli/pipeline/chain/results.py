@@ -14,6 +14,7 @@ from modelcli.pipeline.chain.job import Job, Products
 log = logging.getLogger(__name__)
 
 DL3, FLUX, SUMMARY = "dl3", "flux", "summary.txt"  # within a set's folder
+COMPARE = "compare"
 
 
 def make_store(
@@ -38,6 +39,7 @@ def _make_store(
     failures: list[str],
 ) -> None:
     # Imported on demand: a call that only fits should not wait for pyirf and matplotlib.
+    from modelcli.pipeline.compare import compare
     from modelcli.pipeline.export import export
     from modelcli.pipeline.flux import NEEDS_GAMMAPY, flux, has_gammapy
     from modelcli.pipeline.irf import irf
@@ -61,6 +63,10 @@ def _make_store(
         log.warning("%s", NEEDS_GAMMAPY)
         products.remarks.append(NEEDS_GAMMAPY)
 
+    to_compare = dataclasses.replace(config, out=config.out / COMPARE)
+    compared = compare(to_compare, observed, sims, job.target, force=force, progress=progress, shared=shared)
+    products.comparison = compared.folder
+
 
 def make_report(job: Job, products: Products, failures: Sequence[str]) -> list[str]:
     """`failures` are those of the earlier stages, which the page names. Gives its own."""
@@ -69,7 +75,15 @@ def make_report(job: Job, products: Products, failures: Sequence[str]) -> list[s
     config, options = products.config, job.options
     remarks = [*_each_once(failures), *products.remarks]
     made = report(
-        config, products.selected, job.target, job.target_name, options.force, options.progress, products.flux, remarks
+        config,
+        products.selected,
+        job.target,
+        job.target_name,
+        options.force,
+        options.progress,
+        products.flux,
+        remarks,
+        products.comparison,
     )
     products.report = made.path
     products.lines += [*made.tables, *made.lines, f"Report: {made.path}"]

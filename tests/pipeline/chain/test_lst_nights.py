@@ -22,6 +22,8 @@ def test_a_simulated_night_gives_its_flux(reference, lst_work, tmp_path):
     assert made.failures == []
     assert found["flux"].value == pytest.approx(truth["flux_0.1_to_10_TeV_cm2_s"], rel=0.15)
     assert made.flux.spectra["index"][0] == pytest.approx(-truth["index"], abs=0.15)
+    [verdict] = [line for line in made.lines if line.startswith("Data against simulation")]
+    assert ": match (p = " in verdict and "<h3>width</h3>" in made.report.read_text()
     [observation] = DataStore.from_dir(made.dl3).get_observations(required_irf="point-like")
     assert observation.observation_live_time_duration.value == pytest.approx(truth["live_time"], rel=0.01)
     gammaness = modelana.read_table(made.selected)["gammaness"]
