@@ -32,7 +32,7 @@ class _Part:
     pointing: Pointing
     repeated: np.ndarray = field(default_factory=lambda: np.zeros(0, complex))  # keys that another part supplies
     fresh: float = 1.0  # the share of its triggers that are not repeated
-    on_place: Intervals | None = None  # when the pointing was where it should be, and the sky clear; None for all of the time
+    on_place: Intervals | None = None  # when the pointing was in place and the sky clear; None for all of the time
     share: float = 1.0  # of the file's triggers, those that are of this observation and of that time
 
 

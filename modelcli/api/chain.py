@@ -88,7 +88,11 @@ def run(
     and `targets` a CSV table of sources. The rest are the options of `modelana run`; `jobs` defaults to all cores.
     """
     base = overridden(with_masks(config or DEFAULT_CONFIG, masks), work, out, instrument, targets)
-    tables = {("input", "optical_efficiency"): optics, ("optics", "reference"): reference, ("quality", "table"): quality}
+    tables = {
+        ("input", "optical_efficiency"): optics,
+        ("optics", "reference"): reference,
+        ("quality", "table"): quality,
+    }
     for (section, key), path in tables.items():
         base = base.with_setting(section, key, Path(path)) if path else base
     base = base.with_setting("quality", "keep_bad", True) if keep_bad_runs else base

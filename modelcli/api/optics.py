@@ -7,7 +7,7 @@ from astropy.table import QTable
 from modelcli.api.arguments import ConfigLike, Files, overridden, paths
 from modelcli.api.printing import Printed, picture
 from modelcli.api.stages import plain_options
-from modelcli.config.load import DEFAULT_CONFIG
+from modelcli.config.load import DEFAULT_CONFIG, as_config
 from modelcli.io import optics_table, quality_table
 from modelcli.pipeline import calib_optics as stage
 from modelcli.pipeline.batch.stage import BatchOptions, PathLike
@@ -18,7 +18,7 @@ _UNITS = {"deg": "psf psf_error blur blur_error zenith", "s": "live_time", "Hz":
 
 
 class Optics(Printed):
-    """`optics` and `runs` are the tables of optics.csv and runs.csv. `path` is the first, for `input.optical_efficiency`.
+    """`optics` and `runs` are the tables of optics.csv and runs.csv. `path` is that of the first.
 
     `warnings` say what stands in for a value that could not be measured. `failures` has a line for each unreadable run.
     """
@@ -50,7 +50,7 @@ def calib_optics(
 
     With None for the config, the runs choose it. `reference` is the clear_air.csv of earlier nights.
     """
-    files, chosen = paths(runs, RUNS), overridden(config or DEFAULT_CONFIG, None, out, None, None)
+    files, chosen = paths(runs, RUNS), overridden(as_config(config or DEFAULT_CONFIG), None, out, None, None)
     if reference is not None:
         chosen = chosen.with_setting("optics", "reference", Path(reference))
     if config is None:

@@ -60,7 +60,12 @@ def calib_goodness(
 
     place = None if target is None else position(target)
     return calib_goodness(
-        config, paths(sims, RUNS), plain_options(options), efficiency(optical_efficiency), paths(background, RUNS), place
+        config,
+        paths(sims, RUNS),
+        plain_options(options),
+        efficiency(optical_efficiency),
+        paths(background, RUNS),
+        place,
     )
 
 

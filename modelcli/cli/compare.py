@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 )
 @options.out
 @options.force
+@options.quality_table
+@options.keep_bad_runs
 @options.common
 @options.files("selected", "SELECTED")
 @options.files("simulations", "SELECTED")

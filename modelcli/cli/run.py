@@ -52,7 +52,9 @@ def _files(name: str, text: str) -> Any:
 @options.optical_efficiency
 @options.optics_table
 @options.reference
-@click.option("--no-calib-optics", "measures_optics", flag_value=False, default=True, help="Measure no optics, and judge no run.")
+@click.option(
+    "--no-calib-optics", "measures_optics", flag_value=False, default=True, help="Measure no optics, and judge no run."
+)
 @options.quality_table
 @options.keep_bad_runs
 @options.dead_time
@@ -72,7 +74,7 @@ def command(
     allow_empty: bool,
     **job: Any,
 ) -> None:
-    """Take runs through every stage: templates, calibrations, optics, fit, cuts, responses, DL3 store, fluxes and report.
+    """Take runs through every stage: templates, calibrations, optics, fit, cuts, responses, DL3, fluxes and report.
 
     Each PATH is a file, a folder or a quoted pattern. Without --config, the runs choose it, and an instrument for which
     no calibration ships is calibrated on simulations. Only what is out of date is done, so the command can be called
@@ -95,6 +97,8 @@ def command(
         return
     if job["dry_run"]:
         click.echo("\n".join(result.plan))
+    if result.optics:
+        options.say(f"Optics and run quality: {result.optics}, {result.optics.with_name('runs.csv')}")
     # The first set of cuts comes last, where it stays on the screen.
     for products in [*result.products[1:], *result.products[:1]]:
         if job["cuts"]:

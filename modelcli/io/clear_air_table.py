@@ -32,8 +32,8 @@ def write_clear_air(path: Path, spectra: Mapping[Place, Spectrum], instrument: s
             "working": "/".join(map(str, place.working)),
             "instrument": instrument,
         }
-        is_kept = (math.log(spectrum.lowest) - SLOPE_STEP <= LOG_SIZES) & (spectrum.count >= 0.5)
-        pairs = zip(SIZE_EDGES[is_kept].tolist(), spectrum.count[is_kept].tolist(), strict=True)
+        is_kept = (math.log(spectrum.lowest) - SLOPE_STEP <= LOG_SIZES) & (spectrum.counts >= 0.5)
+        pairs = zip(SIZE_EDGES[is_kept].tolist(), spectrum.counts[is_kept].tolist(), strict=True)
         rows += [common | {"size": size, "count": count} for size, count in pairs]
     write_csv(path, _COLUMNS, rows)
 
@@ -68,7 +68,8 @@ def read_clear_air(path: Path, instrument: str, settings: OpticsSettings) -> Ref
 
 def _working(sheet: Sheet) -> list[tuple[int, ...]]:
     cells = [cell.split("/") for cell in texts(sheet, "working")]
-    sheet.require(all(map(str.isdigit, sum(cells, []))), "the column working must hold telescopes' ids, as 1/2/3")
+    are_ids = all(text.isdecimal() for ids in cells for text in ids)
+    sheet.require(are_ids, "the column working must hold telescopes' ids, as 1/2/3")
     return [tuple(map(int, ids)) for ids in cells]
 
 

@@ -1,4 +1,4 @@
-"""The plain CSV tables that we write for people and their scripts: one header line, and a format version in each row."""
+"""The plain CSV tables that we write for people and scripts: one header line, and a format version in each row."""
 
 import contextlib
 import csv

@@ -10,8 +10,8 @@ import numpy as np
 
 from modelcli.errors import InputError
 from modelcli.instrument.events import RunHeader
-from modelcli.instrument.sheet import Sheet, read_named_sheet, read_sheet
 from modelcli.instrument.hardware import NightOptics
+from modelcli.instrument.sheet import Sheet, read_named_sheet, read_sheet
 from modelcli.io.csv_table import check_version, optional_numbers
 from modelcli.io.run_checks import Fault
 
@@ -25,6 +25,7 @@ _LOWEST, _HIGHEST, _DOUBTFUL = 0.01, 3.0, 0.4
 _POSSIBLE = {"psf": (0.001, 1.0), "threshold": (1.0, 10_000.0)}  # deg and p.e.
 
 Table = dict[tuple[int, int | None], float]  # by obs_id and tel_id
+NightTable = dict[tuple[int, int | None], NightOptics]  # likewise
 
 
 def read_efficiencies(path: Path) -> Table:
@@ -55,7 +56,7 @@ def efficiency_of(table: Table, obs_id: int, tel_id: int) -> float | None:
     return table.get((obs_id, tel_id), table.get((obs_id, _ALL)))
 
 
-def read_night_optics(path: Path) -> dict[tuple[int, int | None], NightOptics]:
+def read_night_optics(path: Path) -> NightTable:
     """The PSF and the threshold by obs_id and tel_id, as far as the table has them; `calib-optics` writes both."""
     sheet = _read(path)
     columns = {name: optional_numbers(sheet, name) for name in NightOptics._fields}
@@ -64,11 +65,12 @@ def read_night_optics(path: Path) -> dict[tuple[int, int | None], NightOptics]:
             fault = f"a {name} of {columns[name][row]:g}; give one from {low:g} to {high:g}, or leave the cell empty"
             raise InputError(f"{path}, line {sheet.rows[row][0]}: {fault}")
     keys = zip(whole_numbers(sheet, sheet.find("obs_id", RUN_COLUMN, 0)), _telescopes(sheet), strict=True)
-    return {key: NightOptics(*values) for key, values in zip(keys, np.transpose([*columns.values()]).tolist(), strict=True)}
+    return {
+        key: NightOptics(*values) for key, values in zip(keys, np.transpose([*columns.values()]).tolist(), strict=True)
+    }
 
 
-def night_optics_of(path: Path, obs_id: int, tel_ids: Collection[int]) -> dict[int, NightOptics]:
-    table = read_night_optics(path)
+def night_optics_of(table: NightTable, obs_id: int, tel_ids: Collection[int]) -> dict[int, NightOptics]:
     return {tel_id: table.get((obs_id, tel_id), table.get((obs_id, _ALL), NightOptics())) for tel_id in tel_ids}
 
 

@@ -21,7 +21,14 @@ def plain_rows(rows: Sequence[TelescopeOptics]) -> list[dict[str, object]]:
     plain = []
     for row in rows:
         mirrors = row.mirrors
-        measured = (mirrors.mirror, row.transmission, row.efficiency, mirrors.psf, mirrors.blur, row.telescope.threshold)
+        measured = (
+            mirrors.mirror,
+            row.transmission,
+            row.efficiency,
+            mirrors.psf,
+            mirrors.blur,
+            row.telescope.threshold,
+        )
         cells: dict[str, object] = {"tel_id": row.telescope.tel_id, "n_rings": mirrors.n_rings}
         cells |= {"mirror_from": row.mirror_from, "transmission_from": row.transmission_from}
         for name, (value, error) in zip(VALUES, measured, strict=True):

@@ -127,7 +127,7 @@ def _add_air(
     spectra = [row.telescope.spectrum(row.mirrors.mirror.value, settings.zenith_exponent) for row in rows]
     among_themselves = against_clearest(spectra, settings.zenith_exponent_error, limits.max_shape_change)
     kept = reference.spectra.get(place) if reference else None
-    for number, (row, spectrum, air) in enumerate(zip(rows, spectra, among_themselves, strict=True)):
+    for row, spectrum, air in zip(rows, spectra, among_themselves, strict=True):
         if reference and kept:
             _set_air(row, against_reference(spectrum, kept, settings.zenith_exponent_error), reference.name, limits)
             continue
@@ -140,7 +140,9 @@ def _add_air(
             )
             continue
         names = sorted(obs_id for index in air.clear for obs_id in rows[index].observation.obs_ids)
-        clearest = f"the clearest runs ({listed(names)})" if len(names) <= MOST_NAMED else f"the {len(names)} clearest runs"
+        clearest = (
+            f"the clearest runs ({listed(names)})" if len(names) <= MOST_NAMED else f"the {len(names)} clearest runs"
+        )
         _set_air(row, air, clearest, limits)
     return clear_air_of(spectra, among_themselves)
 

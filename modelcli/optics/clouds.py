@@ -17,20 +17,20 @@ class Counts(NamedTuple):
 
     start: np.ndarray  # Unix seconds
     stop: np.ndarray
-    count: np.ndarray
+    number: np.ndarray
     exposure: np.ndarray  # s, as in `Spectrum`
 
 
 def unsteady_times(telescopes: Sequence[Counts], max_change: float) -> Intervals:
     """Where most telescopes' rates differ from their usual ones by over `max_change` (relative), and beyond chance."""
-    busiest = max(telescopes, key=lambda each: each.count.sum())
+    busiest = max(telescopes, key=lambda each: each.number.sum())
     edges = _stretch_edges(busiest)
     if len(edges) < 3:
         return ()
     ratios, expectations = [], []
     for own in telescopes:
         stretch = np.searchsorted(edges[1:-1], (own.start + own.stop) / 2)
-        count, exposure = (np.bincount(stretch, values, len(edges) - 1) for values in (own.count, own.exposure))
+        count, exposure = (np.bincount(stretch, values, len(edges) - 1) for values in (own.number, own.exposure))
         expected = _usual_rate(count, exposure, max_change) * exposure
         if own is busiest or expected.sum() > 0:
             ratios.append(np.divide(count, expected, out=np.ones(len(count)), where=expected > 0))
@@ -45,7 +45,7 @@ def unsteady_times(telescopes: Sequence[Counts], max_change: float) -> Intervals
 def _stretch_edges(counts: Counts) -> np.ndarray:
     """The times that part runs of slices, each long enough to hold LEAST_COUNT at the mean rate."""
     order = np.argsort(counts.start, kind="stable")
-    expected = counts.exposure[order] * counts.count.sum() / max(counts.exposure.sum(), 1e-9)
+    expected = counts.exposure[order] * counts.number.sum() / max(counts.exposure.sum(), 1e-9)
     edges, gathered = [counts.start.min()], 0.0
     for start, own, still_to_come in zip(counts.start[order], expected, np.cumsum(expected[::-1])[::-1], strict=True):
         if gathered >= LEAST_COUNT and still_to_come >= LEAST_COUNT and start > edges[-1]:

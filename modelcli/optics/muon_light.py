@@ -111,7 +111,7 @@ def muon_optics(instrument: Instrument, kind: TelescopeType, telescope: Telescop
 
 
 def brightest_arc(optics: MuonOptics, n_pixels: int) -> float:
-    """About the most p.e. that a muon puts into a round patch of pixels: from the longest chord, with a third to spare."""
+    """The most p.e. that a muon puts into a round patch of pixels: from the longest chord, with a third to spare."""
     patch_diameter = 2 * math.sqrt(n_pixels * optics.pixel_area / math.pi)
     return 4 / 3 * optics.light * 2 * optics.radius * patch_diameter * RADIAN
 
@@ -121,7 +121,9 @@ def _dispersion(kind: TelescopeType) -> float:
     wavelength = np.linspace(kind.wavelength[0], kind.wavelength[-1], 160)
     detected = np.interp(wavelength, kind.wavelength, kind.efficiency) / wavelength**2
     per_square_micron = (1000 / wavelength) ** 2
-    refractivity = 0.05792105 / (238.0185 - per_square_micron) + 0.00167917 / (57.362 - per_square_micron)  # Ciddor 1996
+    refractivity = 0.05792105 / (238.0185 - per_square_micron) + 0.00167917 / (
+        57.362 - per_square_micron
+    )  # Ciddor 1996
     angle = np.sqrt(2 * refractivity)
     relative = angle / np.average(angle, weights=detected)
     return math.sqrt(np.average((relative - 1) ** 2, weights=detected))
@@ -195,7 +197,11 @@ def ring_light(
     for i in range(len(light)):
         dx, dy = places[0, i] - ring.centre_x, places[1, i] - ring.centre_y
         from_centre = math.sqrt(dx * dx + dy * dy) + 1e-9
-        scratch[_FROM_CENTRE, i], scratch[_OUT_X, i], scratch[_OUT_Y, i] = from_centre, dx / from_centre, dy / from_centre
+        scratch[_FROM_CENTRE, i], scratch[_OUT_X, i], scratch[_OUT_Y, i] = (
+            from_centre,
+            dx / from_centre,
+            dy / from_centre,
+        )
         scratch[_LENGTH, i] = scratch[_FIRST, i] = scratch[_SECOND, i] = 0.0
     if len(optics.edges):
         _cross_polygon(optics.edges, ring, scratch)

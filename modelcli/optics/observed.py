@@ -101,7 +101,7 @@ class Observed:
         return float(max(telescope.slices["stop"].max() for telescope in self.telescopes))
 
     def without_clouds(self, zenith_exponent: float, max_change: float) -> "Observed":
-        counts = [own for telescope in self.telescopes if len((own := telescope.counts(zenith_exponent)).count)]
+        counts = [own for telescope in self.telescopes if len((own := telescope.counts(zenith_exponent)).number)]
         bad_times = unsteady_times(counts, max_change) if counts else ()
         kept = []
         for telescope in self.telescopes:

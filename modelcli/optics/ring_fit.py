@@ -58,7 +58,7 @@ def _as_ring(values: np.ndarray) -> Ring:
 
 @inlined
 def _stayed_below(limit: float, expected: float, width: float) -> tuple[float, float, float]:
-    """As `look_up`, for a charge of which only a limit is known. The logistic function stands for the normal integral."""
+    """As `look_up`, for a charge of which only a limit is known, with the logistic for the normal integral."""
     steepness = LOGISTIC / width
     odds = math.exp(min(steepness * (expected - limit), 50.0))
     above, slope = odds / (1 + odds), steepness * expected

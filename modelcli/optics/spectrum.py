@@ -23,18 +23,18 @@ LEAST_FOR_SHAPE = 30  # images above the second
 class Spectrum(NamedTuple):
     """Sizes are those that the description's mirrors would give."""
 
-    count: np.ndarray  # of the images above each of SIZE_EDGES
+    counts: np.ndarray  # of the images above each of SIZE_EDGES
     exposure: float  # s: the live time at the zenith that would give these counts
     lowest: float  # p.e.; smaller sizes depend on the trigger and on the night sky
     log_cos_zenith: float
     brightest_muon: float = 0.0  # p.e. The muons that pass for showers keep their size, whatever the air
 
     def count_above(self, log_size: float) -> float:
-        return math.exp(np.interp(log_size, LOG_SIZES, np.log(self.count + 1e-9)))
+        return math.exp(np.interp(log_size, LOG_SIZES, np.log(self.counts + 1e-9)))
 
     def log_size_at(self, rate: float) -> float:
         """Where the integral rate has this value (Hz)."""
-        return float(np.interp(-math.log(rate * self.exposure), -np.log(self.count + 1e-9), LOG_SIZES))
+        return float(np.interp(-math.log(rate * self.exposure), -np.log(self.counts + 1e-9), LOG_SIZES))
 
     def slope_at(self, log_size: float) -> float:
         """The integral index there, as a positive number."""
@@ -53,7 +53,7 @@ class Spectrum(NamedTuple):
     def scaled(self, light: float) -> "Spectrum":
         """As it would be with so many times the light."""
         count = np.array([self.count_above(log_size - math.log(light)) for log_size in LOG_SIZES])
-        return self._replace(count=count, lowest=self.lowest * light)
+        return self._replace(counts=count, lowest=self.lowest * light)
 
 
 class Shift(NamedTuple):
@@ -103,5 +103,5 @@ def summed(spectra: Sequence[Spectrum]) -> Spectrum:
     kept = [each for each in spectra if each.lowest <= lowest]
     exposures = [each.exposure for each in kept]
     log_cos_zenith = float(np.average([each.log_cos_zenith for each in kept], weights=exposures))
-    count = np.sum([each.count for each in kept], axis=0)
+    count = np.sum([each.counts for each in kept], axis=0)
     return Spectrum(count, sum(exposures), lowest, log_cos_zenith, kept[0].brightest_muon)

@@ -50,7 +50,9 @@ def judge(rows: Sequence[TelescopeOptics], limits: QualitySettings) -> list[Verd
     by_observation: dict[Observed, list[TelescopeOptics]] = {}
     for row in rows:
         by_observation.setdefault(row.observation, []).append(row)
-    return [_judge(obs_id, own, limits) for observation, own in by_observation.items() for obs_id in observation.obs_ids]
+    return [
+        _judge(obs_id, own, limits) for observation, own in by_observation.items() for obs_id in observation.obs_ids
+    ]
 
 
 def _judge(obs_id: int, rows: Sequence[TelescopeOptics], limits: QualitySettings) -> Verdict:
@@ -83,7 +85,9 @@ def _judge(obs_id: int, rows: Sequence[TelescopeOptics], limits: QualitySettings
         if limit is not None and (value < limit if key.startswith("min_") else value > limit):
             faults.append(f"{words.format(value)} (quality.{key} is {limit:g})")
     if 2 * sum(row.has_changed_shape for row in rows) >= len(rows):
-        words = f"the slope of the cosmic rays' spectrum is off by {abs(values['shape_change']):.0%}, as under a high cloud"
+        words = (
+            f"the slope of the cosmic rays' spectrum is off by {abs(values['shape_change']):.0%}, as under a high cloud"
+        )
         faults.append(f"{words} (quality.max_shape_change is {limits.max_shape_change:g})")
 
     bad_times = observation.bad_times

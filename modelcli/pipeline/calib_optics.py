@@ -44,7 +44,9 @@ def calib_optics(config: Config, runs: Paths, options: BatchOptions | None = Non
     surveys = {outcome.source: read_survey(outcome.output) for outcome in outcomes if outcome.output}
     if not any(len(survey.slices) for survey in surveys.values()):
         if surveys:
-            raise InputError(f"{next(iter(surveys))}: has no image of a shower, nor has any other run; give runs that do")
+            raise InputError(
+                f"{next(iter(surveys))}: has no image of a shower, nor has any other run; give runs that do"
+            )
         return OpticsResult(config.out, [], [], [], None, outcomes)
     result = write_tables(config, surveys, reference, outcomes)
     for warning in result.warnings:
@@ -98,8 +100,14 @@ def _warnings(rows: Sequence[TelescopeOptics]) -> list[str]:
         about = [rows[int(number)] for number in numbers]
         obs_ids = list(dict.fromkeys(obs_id for row in about for obs_id in row.observation.obs_ids))
         tel_ids = sorted({row.telescope.tel_id for row in about})
-        runs = f"observation {obs_ids[0]}" if len(obs_ids) == 1 else f"{counted(len(obs_ids), 'observation')} ({listed(obs_ids)})"
-        lines.append(f"{runs}, telescope{'s' * (len(tel_ids) > 1)} {listed(tel_ids)}: {'each ' * (len(about) > 1)}{text}")
+        runs = (
+            f"observation {obs_ids[0]}"
+            if len(obs_ids) == 1
+            else f"{counted(len(obs_ids), 'observation')} ({listed(obs_ids)})"
+        )
+        lines.append(
+            f"{runs}, telescope{'s' * (len(tel_ids) > 1)} {listed(tel_ids)}: {'each ' * (len(about) > 1)}{text}"
+        )
     return lines
 
 

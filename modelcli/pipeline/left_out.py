@@ -40,7 +40,9 @@ class LeftOut:
         notes = []
         for obs_id, run in judged.items():
             if not run.is_good:
-                notes.append(f"observation {obs_id} is bad by {self.table_name}, and {fate}: {run.reason or 'no reason'}")
+                notes.append(
+                    f"observation {obs_id} is bad by {self.table_name}, and {fate}: {run.reason or 'no reason'}"
+                )
             elif run.bad_times:
                 seconds = f"{duration(run.bad_times):.3g} s"
                 notes.append(f"observation {obs_id} has {seconds} that {self.table_name} calls bad; that time {fate}")

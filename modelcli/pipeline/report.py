@@ -18,6 +18,7 @@ from modelcli.pipeline.batch.naming import distinct
 from modelcli.pipeline.selected_runs import SelectedRuns, is_current, log_kept
 from modelcli.presentation.facts import describe_facts
 from modelcli.presentation.page import Answer, Section, lines_of, read_record, read_tables, render, tables_of
+from modelcli.presentation.run_quality import quality_section
 from modelcli.presentation.style import styled
 
 log = logging.getLogger(__name__)
@@ -53,6 +54,7 @@ def report(
     aim = Aim.of(config, target)
     science = aim.masking(config.science)
     settings = {"science": as_plain(science), "target_name": target_name, "remarks": list(remarks)} | aim.settings()
+    settings |= {"quality": Source.of(config.quality.table).sha256} if config.quality.table else {}
     tables = [flux / SPECTRA] if flux else []
     tables += [comparison / TESTS] if comparison else []
     old, lines = read_record(output)
@@ -67,6 +69,8 @@ def report(
             _add_fluxes(flux, inputs, answers, sections)
         if comparison:
             _add_comparisons(comparison, inputs, answers, alerts, sections)
+        if judged := {each: aim.left_out.judged[each] for each in inputs.obs_ids if each in aim.left_out.judged}:
+            sections.append(quality_section(aim.left_out.table_name, judged, aim.left_out.keeps_bad))
     header = inputs.header("report", settings | {"cuts": inputs.runs[0].cuts})
     for alert in alerts:
         log.warning("%s", alert)

@@ -25,7 +25,7 @@ def fitted_rings(
     is_fitted = scanned.images["is_fitted"]
     cos_zenith = math.sin(math.radians(event.pointing_alt[0]))
     found = []
-    for place, row in zip(np.flatnonzero(is_fitted), rings_of(event, scanned, scanner), strict=True):
+    for place, row in zip(np.flatnonzero(is_fitted).tolist(), rings_of(event, scanned, scanner), strict=True):
         if not row["converged"]:
             continue
         index, ring = int(scanned.telescope[place]), Ring(*scanned.images["ring"][place].tolist())

@@ -15,7 +15,7 @@ from modelcli.files import naming_failure
 from modelcli.instrument.events import EventBatch, RunHeader
 from modelcli.instrument.from_array import instrument_for_array
 from modelcli.instrument.matching import fingerprint
-from modelcli.io.efficiency_table import night_optics_of
+from modelcli.io.efficiency_table import night_optics_of, read_night_optics
 from modelcli.io.header import SIMULATED, Header, digest
 from modelcli.io.header import Source as InputFile
 from modelcli.io.root.container import read_header
@@ -137,7 +137,8 @@ def _basis(config: Config, like: Like | None, asked: dict[str, Any]) -> _Basis:
         except InputError as error:
             raise InputError(f"{paths[0]}: {error}") from None
         if table := config.input.optical_efficiency:
-            measured = night_optics_of(table, sample.obs_id, [telescope.tel_id for telescope in run.array.telescopes])
+            tel_ids = [telescope.tel_id for telescope in run.array.telescopes]
+            measured = night_optics_of(read_night_optics(table), sample.obs_id, tel_ids)
             setup = as_measured(setup, measured, table.name, with_thresholds=not like.estimate_trigger)
         inputs = [InputFile.of(path) for path in paths]
         settings["like"] = digest(sorted(source.sha256 for source in inputs))

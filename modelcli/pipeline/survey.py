@@ -19,7 +19,10 @@ FOLDER = "surveys"  # within the output folder
 def survey_stage(config: Config) -> FileStage:
     """It needs no templates and no calibrations."""
     space = WorkFolder(without_table(config))
-    hardware = [(kind.dish, dataclasses.replace(kind.simulation, pixels=None), kind.extractor) for kind in space.instrument.types]
+    hardware = [
+        (kind.dish, dataclasses.replace(kind.simulation, pixels=None), kind.extractor)
+        for kind in space.instrument.types
+    ]
     settings = {
         "instrument": fingerprint(space.instrument),
         "hardware": digest(repr(hardware)),

@@ -23,7 +23,11 @@ class TabledEfficiencies:
         is the table's."""
         obs_ids = [int(obs_id) for obs_id in run.obs_ids()]
         telescopes = [
-            [int(each.tel_id), float(each.optical_efficiency), efficiency_of(self._table, obs_ids[0], each.tel_id) is not None]
+            [
+                int(each.tel_id),
+                float(each.optical_efficiency),
+                efficiency_of(self._table, obs_ids[0], each.tel_id) is not None,
+            ]
             for each in run.header.array.telescopes
         ]
         return {"obs_ids": obs_ids, "telescopes": telescopes}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -48,17 +49,23 @@ def draw_optics(rows: Sequence[TelescopeOptics], verdicts: Sequence[Verdict]) ->
         axes.set(ylabel=label, ylim=(low - least_room, high + least_room))
     time_axis(panels[-1])
     if timed:
-        panels[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=7, fontsize=8, columnspacing=0.6, handletextpad=0)
+        panels[0].legend(
+            loc="lower left", bbox_to_anchor=(0, 1), ncols=7, fontsize=8, columnspacing=0.6, handletextpad=0
+        )
     figure.text(0.11, 0.015, _KEY, fontsize=8, color=GREY)
     return figure
 
 
-def _draw_telescope(axes: Axes, rows: Sequence[TelescopeOptics], values: list[Measured], number: int, label: str) -> None:
-    start, stop = (as_dates(np.array([getattr(row.observation, end) for row in rows], float)) for end in ("start", "stop"))
+def _draw_telescope(
+    axes: Axes, rows: Sequence[TelescopeOptics], values: list[Measured], number: int, label: str
+) -> None:
+    start, stop = (
+        as_dates(np.array([getattr(row.observation, end) for row in rows], float)) for end in ("start", "stop")
+    )
     half = (stop - start) / 2
     value, error = np.reshape(values, (-1, 2)).T
     known = np.isfinite(error)
-    look = series(number) | {"linestyle": "none", "linewidth": 1}
+    look: dict[str, Any] = series(number) | {"linestyle": "none", "linewidth": 1}
     axes.errorbar((start + half)[known], value[known], error[known], half[known], **look)
     axes.plot((start + half)[~known], value[~known], markerfacecolor="none", **look)
     axes.plot([], [], label=label, **look)

@@ -43,7 +43,9 @@ def draw_rings(title: str, rings: Sequence[FittedRing]) -> Figure:
     figure = Figure(figsize=(12.5, _ROW * len(rings) + 0.4))
     figure.suptitle(textwrap.fill(title, 130), parse_math=False)
     margins = {"left": 0.07, "right": 0.94, "bottom": 0.08 / len(rings), "top": 1 - 0.1 / len(rings)}
-    grid = figure.add_gridspec(2 * len(rings), 3, height_ratios=[1.5, 1] * len(rings), wspace=0.3, hspace=0.15, **margins)
+    grid = figure.add_gridspec(
+        2 * len(rings), 3, height_ratios=[1.5, 1] * len(rings), wspace=0.3, hspace=0.15, **margins
+    )
     for number, ring in enumerate(rings):
         for column, layer in enumerate(("image", "model", "residual")):
             camera_plot(axes := figure.add_subplot(grid[2 * number, column]), ring.image, layer)
@@ -71,7 +73,8 @@ def _draw_sums(axes: Axes, image: CameraImage, chosen: np.ndarray, place: np.nda
     assert image.model is not None
     variance = image.pedestal.sigma_p**2 + image.model * (1 + image.telescope.sigma_gamma**2)
     charge, model, variances = (
-        np.histogram(place[chosen], edges, weights=values[chosen])[0] for values in (image.charge, image.model, variance)
+        np.histogram(place[chosen], edges, weights=values[chosen])[0]
+        for values in (image.charge, image.model, variance)
     )
     axes.stairs(model, edges, color=VERMILION, label="Model")
     axes.errorbar((edges[1:] + edges[:-1]) / 2, charge, np.sqrt(variances), fmt="o", color=BLUE, ms=3, label="Image")

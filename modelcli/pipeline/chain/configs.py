@@ -55,4 +55,6 @@ def _beside(config: Config, cuts: Config, out: Path) -> Config:
     masks = tuple(dict.fromkeys([*cuts.science.exclusions, *config.science.exclusions]))
     science = dataclasses.replace(cuts.science, exclusions=masks)
     targets = config.targets or cuts.targets
-    return dataclasses.replace(cuts, out=out, science=science, targets=targets, input=config.input, quality=config.quality)
+    return dataclasses.replace(
+        cuts, out=out, science=science, targets=targets, input=config.input, quality=config.quality
+    )

@@ -62,6 +62,7 @@ class ChainResult:
     """`failures` has a line for each input or stage that failed while the rest went on."""
 
     plan: list[str]
+    optics: Path | None = None  # the table that was measured
     recos: list[Path] = field(default_factory=list)
     products: list[Products] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)

@@ -34,7 +34,12 @@ def measure_optics(job: Job, config: Config, surveys: Mapping[Path, Path], ledge
     """Write the tables, unless they are up to date. `surveys` has each run's survey file."""
     given = [path for path in (config.optics.reference, config.input.optical_efficiency, config.quality.table) if path]
     outputs = [config.out / name for name in (optics_table.NAME, quality_table.NAME, PLOT)]
-    asked = [as_plain(config.optics), as_plain(config.quality), job.optical_efficiency, stamps([*surveys.values(), *given])]
+    asked = [
+        as_plain(config.optics),
+        as_plain(config.quality),
+        job.optical_efficiency,
+        stamps([*surveys.values(), *given]),
+    ]
     if recalled := ledger.recall("optics", [asked, stamps(outputs)]):
         measured = MeasuredOptics(**recalled)
     else:
@@ -72,7 +77,11 @@ def _warnings(job: Job, config: Config, rows: list[TelescopeOptics], own: list[s
     table = read_efficiencies(config.input.optical_efficiency) if config.input.optical_efficiency else {}
     ratios = {}
     for row in rows:
-        obs_id, tel_id, stated = row.observation.obs_ids[0], row.telescope.tel_id, row.telescope.mean("stated_efficiency")
+        obs_id, tel_id, stated = (
+            row.observation.obs_ids[0],
+            row.telescope.tel_id,
+            row.telescope.mean("stated_efficiency"),
+        )
         given = efficiency_of(table, obs_id, tel_id) or (job.optical_efficiency if stated == 1 else None) or stated
         allowed = DISAGREES_FROM + 2 * row.efficiency.relative_error
         if row.mirrors.mirror.is_measured and abs(math.log(row.efficiency.value / given)) > allowed:

@@ -24,6 +24,8 @@ _CALIBRATION_SECONDS = 10.0
 _COMPILING_SECONDS = 90.0
 _TRAINING_SECONDS_PER_EVENT = 0.025
 _FIT_SECONDS_PER_PIXEL = 2.5e-7
+_SURVEY_SECONDS_PER_PIXEL = 3e-8
+_SURVEY_BYTES = 40_000
 _SIMULATION_SECONDS_PER_PIXEL = 1.6e-6
 _SIMULATION_BYTES_PER_PIXEL = 3.0
 _RECO_BYTES_PER_EVENT = 170
@@ -114,6 +116,11 @@ def count_events(runs: Sequence[Path], glance: Glance) -> float:
 def fit_cost(n_files: int, n_events: float, glance: Glance) -> Cost:
     seconds = n_events * glance.pixels_per_event * _FIT_SECONDS_PER_PIXEL + 3 * n_files * _SECONDS_PER_FILE
     return Cost(shared=seconds, size=n_events * _RECO_BYTES_PER_EVENT)
+
+
+def survey_cost(n_files: int, n_events: float, glance: Glance) -> Cost:
+    seconds = n_events * glance.pixels_per_event * _SURVEY_SECONDS_PER_PIXEL + 2 * n_files * _SECONDS_PER_FILE
+    return Cost(shared=seconds, size=n_files * _SURVEY_BYTES)
 
 
 def select_cost(n_files: int, n_events: float) -> Cost:

@@ -18,19 +18,11 @@ COMPARE = "compare"
 
 
 def make_store(
-    job: Job,
-    products: Products,
-    observed: Sequence[Path],
-    sims: Sequence[Path],
-    shared: Mapping[int, Sequence[int]],
-    yield_errors: Mapping[int, float] | None = None,
+    job: Job, products: Products, observed: Sequence[Path], sims: Sequence[Path], shared: Mapping[int, Sequence[int]]
 ) -> list[str]:
-    """Fill in `products` as far as the stages succeed, and give a line for each failure.
-
-    `yield_errors` has, by obs_id, the measured relative error of the light yield.
-    """
+    """Fill in `products` as far as the stages succeed, and give a line for each failure."""
     failures: list[str] = []
-    failure = attempt(lambda: _make_store(job, products, observed, sims, shared, yield_errors, failures))
+    failure = attempt(lambda: _make_store(job, products, observed, sims, shared, failures))
     if isinstance(failure, Failure):
         log.error("%s", failure.message)
         log.debug("%s", failure.details)
@@ -44,7 +36,6 @@ def _make_store(
     observed: Sequence[Path],
     sims: Sequence[Path],
     shared: Mapping[int, Sequence[int]],
-    yield_errors: Mapping[int, float] | None,
     failures: list[str],
 ) -> None:
     # Imported on demand: a call that only fits should not wait for pyirf and matplotlib.
@@ -60,7 +51,7 @@ def _make_store(
     draw_irf(responses.path, force)
 
     to_store = dataclasses.replace(config, out=config.out / DL3)
-    exported = export(to_store, observed, responses.path, job.target_name, force, progress, job.target, yield_errors)
+    exported = export(to_store, observed, responses.path, job.target_name, force, progress, job.target)
     failures += exported.failures
     products.dl3 = exported.folder
     products.lines += exported.lines()

@@ -11,16 +11,22 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from modelcli import files
+from modelcli.analysis.conditions import SAME_EFFICIENCY
 from modelcli.config.schema import Config
 from modelcli.errors import InputError
+from modelcli.io import optics_table
 from modelcli.io.header import stamp_of
+from modelcli.io.quality_table import read_quality
 from modelcli.notes import counted, some_files
 from modelcli.pipeline.batch.progress import JobProgress, whole_job
+from modelcli.pipeline.batch.runner import run_files
 from modelcli.pipeline.batch.stage import FileStage, Outcome
+from modelcli.pipeline.calib_optics import read_reference
 from modelcli.pipeline.chain import plan as costs
 from modelcli.pipeline.chain.configs import cut_configs, fit_config
 from modelcli.pipeline.chain.job import ChainResult, Job, Products
 from modelcli.pipeline.chain.ledger import Ledger
+from modelcli.pipeline.chain.optics import MeasuredOptics, measure_optics, with_own_tables
 from modelcli.pipeline.chain.plan import Plan
 from modelcli.pipeline.chain.preparation import Calibrating, calibrate, calibration_needed
 from modelcli.pipeline.chain.results import make_report, make_store
@@ -30,6 +36,8 @@ from modelcli.pipeline.gen_templates import gen_templates, missing_banks
 from modelcli.pipeline.inputs import Glance, first_readable, readable
 from modelcli.pipeline.reconstruct import reco_stage, reconstruct
 from modelcli.pipeline.select import select, select_stage
+from modelcli.pipeline.survey import FOLDER as SURVEYS
+from modelcli.pipeline.survey import survey_stage
 from modelcli.pipeline.work_folder import WorkFolder, check_array
 
 log = logging.getLogger(__name__)
@@ -75,9 +83,10 @@ class _Chain:
         self.ledger = Ledger(job.config.out, forget=job.options.force)
         self.config = fit_config(job, runs, self.ledger)
         self.cut_configs = cut_configs(job, self.config)
+        self.surveys_runs = False  # for their optics, which simulations need not be
+        self.measured = MeasuredOptics()
         self.train = files_of(job.train, RUNS)
         self.given_sims = files_of(job.sims, RUNS)
-        self.simulator = Simulator(job, self.config, self.ledger)
         self.space = WorkFolder(self.config)
         self.calibrating = calibration_needed(job, self.space, self.train)
         # The stages must not leave a run for its age: the files that they write are younger still.
@@ -87,6 +96,14 @@ class _Chain:
     def subject(self) -> str:
         config = self.config.origin.source if self.config.origin else self.config.name
         return f"{counted(len(self.runs), 'file')}, with {config} and the work folder {self.config.work}"
+
+    def with_tables(self, config: Config) -> Config:
+        """With the tables of the optics and of the runs' quality that this job has made, if any."""
+        return with_own_tables(self.job, config, self.config.out) if self.measured.has_tables else config
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator(self.job, self.with_tables(self.config), self.ledger)
 
     @cached_property
     def glance(self) -> Glance:
@@ -110,11 +127,18 @@ class _Chain:
         plan.add("templates", "compute the templates", costs.templates_cost(self.space, len(missing)))
         if job.reaches("calib-goodness"):
             self._plan_calibration(plan)
+        if job.reaches("calib-optics"):
+            self._plan_optics(plan)
         if not job.reaches("reconstruct"):
             return plan
         is_prepared = not missing and self.calibrating is Calibrating.NOTHING
         stage = reco_stage(self.config, job.optical_efficiency) if is_prepared else None
-        recos = self.ledger.up_to_date(stage, self.config.out, self.runs) if stage else {}
+        recos = {}
+        if is_prepared:  # by the efficiencies of the last call, which new runs may still change
+            has_table = job.measures_optics and (self.config.out / optics_table.NAME).exists()
+            fitting = with_own_tables(job, self.config, self.config.out) if has_table else self.config
+            with contextlib.suppress(InputError):  # a damaged table of our own is written anew
+                recos = self.ledger.up_to_date(self._reco_stage(fitting), self.config.out, self.runs)
         n_events = 0.0
         if unfitted := [path for path in self.runs if path not in recos]:
             n_events = costs.count_events(unfitted, self.glance)
@@ -141,6 +165,19 @@ class _Chain:
             cost = costs.calibration_cost(events).plus(costs.simulation_cost(events, self.glance))
             plan.add("calibrations", f"simulate {events:,} gamma rays, and calibrate the instrument on them", cost)
 
+    def _plan_optics(self, plan: Plan) -> None:
+        read_reference(self.config)  # a bad one stops the command before the long work
+        if self.config.quality.table:
+            read_quality(self.config.quality.table)
+        if not self.job.measures_optics:
+            return
+        done = self.ledger.up_to_date(survey_stage(self.config), self.config.out / SURVEYS, self.runs)
+        pending = [path for path in self.runs if path not in done]
+        self.surveys_runs = bool(done) or self.glance.is_observed
+        if pending and self.surveys_runs:
+            cost = costs.survey_cost(len(pending), costs.count_events(pending, self.glance), self.glance)
+            plan.add("optics", f"measure the mirrors and the air in {counted(len(pending), 'file')}", cost)
+
     def _plan_selection(self, plan: Plan, recos: list[Path], n_unfitted: int, n_events: float) -> None:
         n_files = 0
         for cuts in self.cut_configs:
@@ -155,11 +192,14 @@ class _Chain:
             if unfitted := [path for path in self.given_sims if path not in done]:
                 cost = costs.fit_cost(len(unfitted), costs.count_events(unfitted, self.glance), self.glance)
                 plan.add("fit simulations", f"fit {counted(len(unfitted), 'simulated run')}", cost)
-        elif self.job.events and (count := self.simulator.most_needed(self.runs)) and self.glance.is_observed:
+        elif self.job.events and (count := self._simulations_needed()) and self.glance.is_observed:
             events, which = self.job.events, f"{'up to ' * (count > 1)}{counted(count, 'observation')}"
             cost = costs.simulation_cost(events, self.glance).times(count)
             plan.add("simulate", f"simulate {events:,} gamma rays along the track of {which}", cost)
             plan.add("fit simulations", "fit those", costs.fit_cost(count, count * events, self.glance))
+
+    def _simulations_needed(self) -> int:
+        return Simulator(self.job, self.config, self.ledger).most_needed(self.runs)
 
     def _warn_without_target(self) -> None:
         """Before the long work, while it costs nothing to start again."""
@@ -181,17 +221,23 @@ class _Chain:
         if "calibrations" in plan.steps:
             with step("calibrations", "calibrating"):
                 calibrate(job, config, self.calibrating, self.train, self.runs)
+        runs = self.runs
+        if self.surveys_runs:
+            with step("optics", "measuring the optics"):
+                runs = self._measure_optics()
         if not job.reaches("reconstruct"):
             return
         with step("fit", "fitting the runs"):
-            recos = self._fit(self.runs, config.out)
+            recos = self._fit(runs, self.with_tables(config))
         self.result.recos = list(dict.fromkeys(recos.values()))
         if not recos or not job.reaches("select"):
             return
         with step("select", "applying the cuts"):
             selected = [self._select(cuts, self.result.recos, cuts.out) for cuts in self.cut_configs]
         self.result.products = [
-            Products(cuts, list(own.values())) for cuts, own in zip(self.cut_configs, selected, strict=True) if own
+            Products(self.with_tables(cuts), list(own.values()), remarks=list(self.measured.warnings))
+            for cuts, own in zip(self.cut_configs, selected, strict=True)
+            if own
         ]
         if not self.result.products or not job.reaches("export"):
             return
@@ -200,11 +246,20 @@ class _Chain:
         run_of_reco = {reco: path for path, reco in reversed(recos.items())}
         runs_of = [{path: run_of_reco[reco] for reco, path in own.items()} for own in selected if own]
         simulations = self._simulate(runs_of[0], plan.seconds("simulate"), progress)
+        for_sims = dataclasses.replace(config, out=config.out / FOLDER)
         with step("fit simulations", "fitting the simulations"):
-            sim_recos = self._fit(self.given_sims or self.simulator.paths(simulations), config.out / FOLDER)
+            sim_recos = self._fit(self.given_sims or self.simulator.paths(simulations), for_sims)
         for products, run_of in zip(self.result.products, runs_of, strict=True):
             with step("results", "writing the results", 1 / len(runs_of)):
                 self._finish(products, run_of, simulations, list(dict.fromkeys(sim_recos.values())))
+
+    def _measure_optics(self) -> list[Path]:
+        """Gives the runs that could be read."""
+        stage, out = survey_stage(self.config), self.config.out / SURVEYS
+        surveys = self._through(stage, out, self.runs, partial(run_files, stage, out=out, options=self.options))
+        self.measured = measure_optics(self.job, self.config, surveys, self.ledger)
+        self.result.optics = self.config.out / optics_table.NAME if self.measured.has_tables else None
+        return list(surveys)
 
     def _simulate(self, run_of: dict[Path, Path], seconds: float, progress: JobProgress) -> Simulations:
         if self.given_sims or not self.job.events:
@@ -236,10 +291,17 @@ class _Chain:
         if self.job.reaches("report"):
             self.result.failures += make_report(self.job, products, list(dict.fromkeys(self.result.failures)))
 
-    def _fit(self, runs: Sequence[Path], out: Path) -> dict[Path, Path]:
-        config, efficiency = dataclasses.replace(self.config, out=out), self.job.optical_efficiency
-        work = partial(reconstruct, config, options=self.options, optical_efficiency=efficiency)
-        return self._through(reco_stage(config, efficiency), out, runs, work) if runs else {}
+    def _tolerance(self, config: Config) -> float:
+        """An efficiency of our own moves a little with each new sub-run, which is no reason to fit the others again."""
+        return SAME_EFFICIENCY if config.input.optical_efficiency != self.config.input.optical_efficiency else 0.0
+
+    def _reco_stage(self, config: Config) -> FileStage:
+        return reco_stage(config, self.job.optical_efficiency, self._tolerance(config))
+
+    def _fit(self, runs: Sequence[Path], config: Config) -> dict[Path, Path]:
+        efficiency, tolerance = self.job.optical_efficiency, self._tolerance(config)
+        work = partial(reconstruct, config, options=self.options, optical_efficiency=efficiency, tolerance=tolerance)
+        return self._through(self._reco_stage(config), config.out, runs, work) if runs else {}
 
     def _select(self, cuts: Config, recos: Sequence[Path], out: Path) -> dict[Path, Path]:
         config = dataclasses.replace(cuts, out=out)

@@ -7,6 +7,7 @@ import dataclasses
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from modelcli.analysis.selected_run import Pointing, SelectedRun
 from modelcli.analysis.tracking import MAX_WANDER
 from modelcli.config.schema import Config
 from modelcli.instrument.matching import fingerprint
+from modelcli.io.efficiency_table import night_optics_of, read_night_optics
 from modelcli.notes import counted, listed
 from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.batch.naming import observation_stem
@@ -23,9 +25,10 @@ from modelcli.pipeline.batch.tasks import Failure, attempt
 from modelcli.pipeline.chain.job import Job
 from modelcli.pipeline.chain.ledger import Ledger, stamps
 from modelcli.pipeline.copied_run import Like
-from modelcli.pipeline.inputs import input_recipe
+from modelcli.pipeline.inputs import input_recipe, without_table
 from modelcli.pipeline.selected_runs import SelectedRuns
 from modelcli.pipeline.work_folder import WorkFolder
+from modelcli.simulation import SIMULATOR
 
 log = logging.getLogger(__name__)
 
@@ -51,18 +54,26 @@ class Simulator:
         self._job = job
         self._config = dataclasses.replace(config, out=config.out / FOLDER)
         self._ledger = ledger
-        self._aim = Aim.of(config, job.target)
         instrument = fingerprint(WorkFolder(config).instrument)
-        self._settings = [job.events, job.seed, instrument, input_recipe(config.input, job.optical_efficiency)]
+        # What a table says of an observation is among its conditions.
+        inputs = input_recipe(without_table(config).input, job.optical_efficiency)
+        self._settings = [SIMULATOR, job.events, job.seed, instrument, inputs]
+        self._table = config.input.optical_efficiency
+        self._served_for = [self._settings, Aim.for_each_file(config, job.target).settings()]
+
+    @cached_property
+    def _aim(self) -> Aim:
+        """Read only when it is needed, since the chain first has to write the table of run quality."""
+        return Aim.of(self._config, self._job.target)
 
     def most_needed(self, runs: list[Path]) -> int:
         """How many simulations the runs may need, as far as their names tell before they are opened."""
-        served = self._ledger.recall("served", [self._settings, self._aim.settings()]) or []
+        served = self._ledger.recall("served", self._served_for) or []
         return len(set(map(observation_stem, runs)) - set(served))
 
     def simulate(self, run_of: Mapping[Path, Path], step: Callable[[str, int], Any]) -> Simulations:
         """`run_of` gives the run behind each selected file. `step(title, how many remain)` is entered for each."""
-        depends_on = [self._settings, self._aim.settings(), stamps(run_of)]
+        depends_on = [self._settings, self._aim.settings(), stamps([*run_of, *filter(None, [self._table])])]
         if recalled := self._ledger.recall("simulations", depends_on):
             done = Simulations(**recalled[0])
             if recalled[1] == stamps(self.paths(done)):
@@ -70,7 +81,11 @@ class Simulator:
 
         done = Simulations()
         observations = self._observations(run_of, done)
-        conditions = {obs_id: Conditions.of(*observation) for obs_id, observation in observations.items()}
+        table = read_night_optics(self._table) if self._table else {}
+        conditions = {
+            obs_id: Conditions.of(run, pointing, night_optics_of(table, obs_id, run.tel_ids))
+            for obs_id, (run, pointing) in observations.items()
+        }
         kept = {obs_id: then for obs_id in conditions if (then := self._still_serving(obs_id, conditions[obs_id]))}
         serving = _share_out(conditions, kept)
         wanted = [obs_id for obs_id in dict.fromkeys(serving.values()) if obs_id not in kept]
@@ -92,7 +107,7 @@ class Simulator:
         if not done.failures:
             self._ledger.remember("simulations", depends_on, [dataclasses.asdict(done), stamps(self.paths(done))])
             served = sorted(set(map(observation_stem, run_of.values())))
-            self._ledger.remember("served", [self._settings, self._aim.settings()], served)
+            self._ledger.remember("served", self._served_for, served)
         return done
 
     def paths(self, done: Simulations) -> list[Path]:
