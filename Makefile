@@ -116,6 +116,7 @@ score: calibrations $(VENV)/.developer
 	$(PY) scripts/score_north.py $(SCORE_NORTH)
 	$(PY) scripts/score_simulation.py $(SCORE_SIMULATION)
 	$(PY) scripts/score_run.py $(SCORE_RUN)
+	$(PY) scripts/score_optics.py $(SCORE_OPTICS)
 
 bench: $(VENV)/.developer
 	$(PY) scripts/bench.py $(BENCH)

@@ -8,6 +8,7 @@ It gives the flux from 0.1 to 10 TeV over the true one, and how far the effectiv
 import argparse
 import json
 from pathlib import Path
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -20,15 +21,20 @@ REPOSITORY = Path(__file__).resolve().parents[1]
 ENERGIES = 0.1 * u.TeV, 10 * u.TeV
 
 
-def flux_over_truth(folder: Path, out: Path, work: Path | None, seed: int) -> float:
-    truth = json.loads(next(folder.glob("truth*.json")).read_text())
-    made = modelana.run(folder, out, (truth["ra"], truth["dec"]), work=work, seed=seed)
-    [found] = modelana.flux(modelana.load_config(out=out / "scored"), made.dl3, *ENERGIES).spectra
+def flux_ratio(made: Any, truth: dict[str, Any]) -> tuple[float, float, float]:
+    """Of what `modelana.run` made: the flux over the true one, its error, and the index."""
+    [found] = modelana.flux(modelana.load_config(out=made.folder / "scored"), made.dl3, *ENERGIES).spectra
     ratio, error = (
         found[name].to_value("cm-2 s-1") / truth["flux_0.1_to_10_TeV_cm2_s"] for name in ("flux", "flux_err")
     )
-    print(f"seed {seed}: flux over the truth {ratio:.3f} ± {error:.3f}, index {found['index']:.2f}", flush=True)
-    return float(ratio)
+    return float(ratio), float(error), float(found["index"])
+
+
+def flux_over_truth(folder: Path, out: Path, work: Path | None, seed: int) -> float:
+    truth = json.loads(next(folder.glob("truth*.json")).read_text())
+    ratio, error, index = flux_ratio(modelana.run(folder, out, (truth["ra"], truth["dec"]), work=work, seed=seed), truth)
+    print(f"seed {seed}: flux over the truth {ratio:.3f} ± {error:.3f}, index {index:.2f}", flush=True)
+    return ratio
 
 
 def show_scatter(irfs: list[Path]) -> None:
