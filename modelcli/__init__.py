@@ -6,7 +6,7 @@ The names in `__all__` are the public API, which docs/api.md describes. All else
 import importlib
 from typing import Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Imported on first use, so that the command line starts quickly. No name may be that of a subpackage, which would
 # take its place once it is imported.
@@ -27,6 +27,7 @@ _HOMES = {
     "gen_templates": "pipeline.gen_templates",
     "calib_likelihood": "api.stages",
     "calib_goodness": "api.stages",
+    "calib_optics": "api.optics",
     "reconstruct": "api.stages",
     "select": "api.stages",
     "convert": "api.stages",
@@ -37,6 +38,7 @@ _HOMES = {
     "irf": "api.responses",
     "export": "api.responses",
     "flux": "api.fluxes",
+    "compare": "api.comparison",
     "report": "api.pages",
     "display": "api.event",
 }

@@ -28,6 +28,7 @@ class Job:
     train_events: int = TRAIN_EVENTS  # 0 leaves a new instrument uncalibrated
     seed: int = 0
     optical_efficiency: float | None = None
+    measures_optics: bool = True
     until: str = STAGES[-1]
     dry_run: bool = False
     options: BatchOptions = field(default_factory=BatchOptions)
@@ -50,6 +51,7 @@ class Products:
     selected: list[Path] = field(default_factory=list)
     dl3: Path | None = None
     flux: Path | None = None
+    comparison: Path | None = None
     report: Path | None = None
     lines: list[str] = field(default_factory=list)  # the results, for a terminal
     remarks: list[str] = field(default_factory=list)  # why something is missing, for the report
@@ -60,6 +62,7 @@ class ChainResult:
     """`failures` has a line for each input or stage that failed while the rest went on."""
 
     plan: list[str]
+    optics: Path | None = None  # the table that was measured
     recos: list[Path] = field(default_factory=list)
     products: list[Products] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
