@@ -11,7 +11,7 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import archive, north, pixel, speed, sub_runs
+from benchmarks import archive, north, optics, pixel, speed, sub_runs
 from benchmarks.measure import REPOSITORY, Bench
 
 PARTS = {
@@ -20,6 +20,7 @@ PARTS = {
     "ratio": speed.ratio,
     "stereo": north.stereo,
     "mono": north.mono,
+    "optics": optics.optics,
     "banks": north.banks,
     "breakdown": speed.breakdown,
     "pixel": pixel.pixel,

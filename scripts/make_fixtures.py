@@ -41,6 +41,7 @@ def main(work: Path) -> None:
     modelana("config", "commented.yaml")
 
     run = repeated_run(FIXTURES.parent / "v1" / "example.root", Path("example.root"), N_EVENTS, run_id=40001)
+    modelana("calib-optics", EXAMPLE, "--out", "optics")
     gammas = shutil.copy(EXAMPLE.parent / "simulation" / "gamma.root", tempfile.mkdtemp(dir="."))
     for source, out in ((run, Path()), (Path(gammas), Path(gammas).parent)):
         modelana("reconstruct", source, "--work", work, "--out", out)

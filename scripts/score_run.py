@@ -32,7 +32,9 @@ def flux_ratio(made: Any, truth: dict[str, Any]) -> tuple[float, float, float]:
 
 def flux_over_truth(folder: Path, out: Path, work: Path | None, seed: int) -> float:
     truth = json.loads(next(folder.glob("truth*.json")).read_text())
-    ratio, error, index = flux_ratio(modelana.run(folder, out, (truth["ra"], truth["dec"]), work=work, seed=seed), truth)
+    ratio, error, index = flux_ratio(
+        modelana.run(folder, out, (truth["ra"], truth["dec"]), work=work, seed=seed), truth
+    )
     print(f"seed {seed}: flux over the truth {ratio:.3f} ± {error:.3f}, index {index:.2f}", flush=True)
     return ratio
 

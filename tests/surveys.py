@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from modelcli.optics.mirrors import UNMODELLED_BROADENING
 from modelcli.optics.survey import RING, SIZE_EDGES, SLICE, Survey
 
 START, WIDEST = 1.7e9, 1.2
@@ -35,5 +36,5 @@ def survey(
     rings["obs_id"], rings["tel_id"], rings["converged"], rings["angle"] = obs_id, tel_id, True, WIDEST
     rings["impact"], rings["contained"], rings["log_mirror_error"] = 0.5, 1.0, 0.03
     rings["log_mirror"] = np.log(mirror) + rng.normal(0, 0.03, n_rings)
-    rings["broadening"] = rng.normal(1.3e-4, 2e-4, n_rings)
+    rings["broadening"] = rng.normal(UNMODELLED_BROADENING, 2e-4, n_rings)
     return Survey(slices, rings)

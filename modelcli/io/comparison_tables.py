@@ -23,7 +23,7 @@ _PLACE = {
     "e_max": (float, "Reconstructed energy up to which events count"),
 }
 _TEST_COLUMNS = _PLACE | {
-    "test": (str, "shape, mean, efficiency or rate"),
+    "test": (str, "shape, mean, efficiency, rate or yield"),
     "judged": (bool, "Whether the verdict rests on this row"),
     "flagged": (bool, "Whether the difference is significant; in a judged row, that is a mismatch"),
     "value": (float, "Shift of the mean in standard deviations, or the data's efficiency or excess over the simulated"),

@@ -10,7 +10,7 @@ from modelcli.instrument.gaussian import MAD_TO_SIGMA
 from modelcli.optics.measured import Measured
 
 MAX_IMPACT = 0.9  # of the dish's radius; nearer its rim, the light depends too much on the outline
-LEAST_CONTAINED = 0.5
+LEAST_CONTAINED = 0.7  # the coma also moves light along a ring, which the model lacks; that cancels in a whole one
 MAX_OUTSIDE = 0.04  # more light beside a ring is its shower's, of which some also lies on the ring
 MAX_LIGHT_ERROR = 0.15
 # A ring's angle over the fastest muons'. Slower ones scatter more, which hides their light's tails and the PSF.
@@ -18,7 +18,7 @@ LEAST_ANGLE_FOR_MIRROR, LEAST_ANGLE_FOR_PSF = 0.94, 0.975
 FASTEST_QUANTILE = 0.95  # of the rings' angles, which stands for that of the fastest muons in the night's own air
 PLAUSIBLE_MIRRORS = (0.2, 2.0)
 # deg². CORSIKA's rings are wider by this than the model's, at any energy, impact and place in the camera.
-UNMODELLED_BROADENING = 0.0114**2
+UNMODELLED_BROADENING = 0.0138**2
 BROADENING_FLOOR = 0.006**2  # deg²: how well the profile's model holds, however many rings there are
 SEEN_FROM = 1.5  # errors; a smaller broadening is none
 _CLIP = 2.5  # robust spreads

@@ -28,8 +28,10 @@ _PIXEL_VARIANCE = {"hexagon": 5 / 72, "square": 1 / 12}  # along any line, over 
 # A muon of momentum p lacks (m / p)² of the widest angle², and scatters by (13.6 MeV / p)² in a radiation length.
 # Along its track, its direction varies about the mean by a sixth of that.
 _SCATTERING = (13.6 / 105.66) ** 2 / 6
-# A worse PSF has tails. So this share of a broadening goes into a second normal, wider than the core by a pixel.
-_IN_TAIL = 0.6
+# Facets that stray give a PSF a tail. So a broadening first moves light by about a pixel, as lstchain's does, and only
+# then widens the core.
+_TAIL_VARIANCE = 0.6  # over the pixel's area
+_MOST_IN_TAIL = 0.4  # of the light
 # Gauss and Legendre's three points on a chord from 0 to 1, each with its weight.
 _CHORD_POINTS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
 
@@ -214,8 +216,9 @@ def ring_light(
 
     per_metre = math.exp(ring.log_mirror) * optics.light * ring.angle * RADIAN
     scattered = optics.scattering * max(optics.widest_angle**2 - ring.angle**2, -0.1 * optics.widest_angle**2)
-    tail_share = min(_IN_TAIL * max(ring.broadening, 0.0) / optics.pixel_area, 0.5)
-    core_variance = optics.variance + scattered + ring.broadening - tail_share * optics.pixel_area
+    tail_variance = _TAIL_VARIANCE * optics.pixel_area
+    tail_share = min(max(ring.broadening, 0.0) / tail_variance, _MOST_IN_TAIL)
+    core_variance = optics.variance + scattered + ring.broadening - tail_share * tail_variance
     core_variance = max(core_variance, 0.1 * optics.variance)
     for i in range(len(light)):
         length = max(scratch[_LENGTH, i], 1e-9)
@@ -223,6 +226,6 @@ def ring_light(
         along_chord = max(scratch[_SECOND, i] / length - displacement**2, 0.0)
         variance = core_variance + along_chord + optics.variance_growth * (places[0, i] ** 2 + places[1, i] ** 2)
         miss = scratch[_FROM_CENTRE, i] - ring.angle - displacement
-        core, tail = _normal(miss, variance), _normal(miss, variance + optics.pixel_area)
+        core, tail = _normal(miss, variance), _normal(miss, variance + tail_variance)
         profile = core + tail_share * (tail - core)
         light[i] = per_metre * length * profile * optics.pixel_area / scratch[_FROM_CENTRE, i]

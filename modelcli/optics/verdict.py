@@ -14,7 +14,7 @@ from modelcli.optics.survey import time_weighted
 
 VALUES = (
     *("zenith", "live_time", "cosmic_ray_rate", "rate_above", "night_sky", "dead_pixels"),
-    *("mirror", "transmission", "efficiency", "psf", "threshold", "shape_change"),
+    *("mirror", "transmission", "efficiency", "efficiency_error", "psf", "threshold", "shape_change"),
 )
 # Each limit of `QualitySettings` on one value, and how a value past it is told.
 _LIMITS = {
@@ -75,6 +75,7 @@ def _judge(obs_id: int, rows: Sequence[TelescopeOptics], limits: QualitySettings
         "mirror": mean(lambda row: row.mirrors.mirror.value),
         "transmission": mean(lambda row: row.transmission.value),
         "efficiency": mean(lambda row: row.efficiency.value),
+        "efficiency_error": mean(lambda row: row.efficiency.error if row.mirrors.mirror.is_measured else math.nan),
         "psf": mean(lambda row: row.mirrors.psf.value),
         "threshold": mean(lambda row: row.telescope.threshold.value),
         "shape_change": mean(lambda row: row.shape_change.value),

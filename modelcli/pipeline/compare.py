@@ -69,7 +69,9 @@ def compare(
     paths = distinct([*observed, *simulated])
     aim = Aim.of(config, target)
     science = aim.masking(config.science)
+    efficiencies = aim.left_out.measured_efficiencies
     settings: dict[str, Any] = {
+        "efficiencies": {str(obs_id): list(each) for obs_id, each in efficiencies.items()},
         "science": as_plain(science),
         "columns": list(columns),
         "spectrum": dataclasses.asdict(spectrum) if spectrum else None,
@@ -96,7 +98,7 @@ def compare(
                 continue
             excess = measure_excess(sky, science)
             name = phrases.named(excess.name or aim.name_of(sky.target), sky.target)
-            comparison = compare_target(sky, excess, sets, variables, science, spectrum, shared)
+            comparison = compare_target(sky, excess, sets, variables, science, spectrum, shared, efficiencies)
             for path, doubt in comparison.doubts:
                 inputs.warn_of(path, doubt)
             for note in comparison.notes:

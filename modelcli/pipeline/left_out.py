@@ -8,6 +8,7 @@ from modelcli.instrument.intervals import ALWAYS, Intervals, duration
 from modelcli.io.header import digest
 from modelcli.io.quality_table import JudgedRun, read_quality
 from modelcli.notes import counted, listed
+from modelcli.optics.measured import Measured
 
 HOW_TO_KEEP = "give --keep-bad-runs, or change the limits under `quality` in the config"
 
@@ -27,6 +28,13 @@ class LeftOut:
         """By obs_id; all times for a bad observation."""
         times = {obs_id: run.bad_times if run.is_good else ALWAYS for obs_id, run in self.judged.items()}
         return {} if self.keeps_bad else {obs_id: own for obs_id, own in times.items() if own}
+
+    @property
+    def measured_efficiencies(self) -> dict[int, Measured]:
+        """The optical ones by obs_id, of those observations whose mirrors were measured."""
+        rows = {obs_id: run.values for obs_id, run in self.judged.items()}
+        found = {obs_id: Measured(row["efficiency"], row["efficiency_error"]) for obs_id, row in rows.items()}
+        return {obs_id: each for obs_id, each in found.items() if each.is_measured and each.value > 0}
 
     def settings(self) -> str:
         """Text that changes with anything that the results or their notes take from the table."""

@@ -3,7 +3,7 @@
 import math
 
 from modelcli.analysis.comparison.binning import ALL_ENERGIES, EnergyRange, energy_label
-from modelcli.analysis.comparison.checks import EFFICIENCY, MEAN, RATE, SHAPE
+from modelcli.analysis.comparison.checks import EFFICIENCY, MEAN, RATE, SHAPE, YIELD
 from modelcli.analysis.comparison.variables import ENERGY, name_of
 from modelcli.io.comparison_tables import MATCH, MISMATCH, UNDECIDED, TargetComparison
 from modelcli.io.comparison_tables import Row as TestRow
@@ -13,7 +13,7 @@ from modelcli.presentation.page import Answer, Plot, Row, Section, Table
 
 HEADS = ["variable", "χ²/ndf", "with allowance", "shift of mean (σ)", "efficiency ratio"]
 _FIGURES = {MATCH: "Matches", MISMATCH: "Mismatch", UNDECIDED: "Cannot tell"}
-_CELLS_OF_TEST = {SHAPE: (1, 2), MEAN: (3,), EFFICIENCY: (4,), RATE: (4,)}
+_CELLS_OF_TEST = {SHAPE: (1, 2), MEAN: (3,), EFFICIENCY: (4,), RATE: (4,), YIELD: (4,)}
 _MISMATCH_CURE = "fluxes may be wrong; check the optical efficiency, the PSF and the night sky that were simulated"
 _LEAST_P = 1e-9
 
@@ -87,7 +87,8 @@ def comparison_section(comparison: TargetComparison, header: Header) -> Section 
         f"deviations on a mean, and {allowed[EFFICIENCY]:.0%} on an efficiency. A test is marked if its p-value, "
         f"times the number of tests, is below {header.settings['false_alarms']:g}. Errors are statistical. "
         "A goodness, the gammaness and the sharpness count for the verdict only if a cut reads them. "
-        "A ratio is the data's over the simulation's; in the row of the energy, it is that of the excesses."
+        "A ratio is the data's over the simulation's; in the row of the energy, it is that of the excesses, "
+        "and in that of the light yield, the muons' and cosmic rays' over the simulated one."
     )
     tables = [Table("All energies", HEADS, overview(comparison), rule)]
     if rows := _by_energy(comparison):
@@ -110,11 +111,11 @@ def _method(summary: TestRow, header: Header) -> str:
 
 
 def _blind_spot(comparison: TargetComparison) -> list[str]:
-    if any(test["test"] == RATE for test in comparison.tests):
+    if any(test["test"] in (RATE, YIELD) for test in comparison.tests):
         return []
     return [
         "The flux is taken from the data, so this is only a weak test of the light yield: showers in dimmer mirrors "
-        "look much like showers of less energy."
+        "look much like showers of less energy. With --quality, the muons' yield is tested too."
     ]
 
 

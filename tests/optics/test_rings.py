@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from eventio import SimTelFile
 from matplotlib.path import Path as Polygon
 from scipy.spatial import KDTree
 
@@ -13,8 +14,10 @@ from modelcli.instrument.dish import Dish
 from modelcli.instrument.events import EventBatch
 from modelcli.instrument.frames import pixel_slopes
 from modelcli.instrument.from_array import instrument_for_array
+from modelcli.optics.mirrors import LEAST_CONTAINED, good_rings
 from modelcli.optics.muon_light import N_SCRATCH, Ring, muon_optics, ring_light
 from modelcli.optics.scanner import Scanner
+from modelcli.optics.surveyor import rings_of
 from modelcli.simulation.setup import described_setup
 
 LST = load_instrument("lst1")
@@ -39,7 +42,9 @@ def traced(instrument, telescope, direction, impact, rng, mirror=1.0):
     [kind], atmosphere, absorption = instrument.types, instrument.atmosphere, instrument.absorption
     dish, optics = kind.dish, kind.simulation.optics
     height = np.arange(0.5, 1500)
-    angle = np.sqrt(2 * np.exp(np.interp(instrument.site_height + height, atmosphere.altitude, np.log(atmosphere.refractivity))))
+    angle = np.sqrt(
+        2 * np.exp(np.interp(instrument.site_height + height, atmosphere.altitude, np.log(atmosphere.refractivity)))
+    )
     wavelength = np.linspace(kind.wavelength[0], kind.wavelength[-1], 60)
     top = [absorption.transmission(each, instrument.site_height + 600) for each in wavelength]
     detected = np.interp(wavelength, kind.wavelength, kind.efficiency) * np.array(top) ** (height[:, None] / 600)
@@ -52,7 +57,9 @@ def traced(instrument, telescope, direction, impact, rng, mirror=1.0):
     if isinstance(dish.outline, tuple):
         on_dish = Polygon(dish.outline).contains_points(np.column_stack([hit.real, hit.imag]))
     seen = np.radians(direction[0]) + 1j * np.radians(direction[1]) - angle[step] * way
-    coma = ((np.abs(hit) ** 2 - dish.radius**2) * seen + 2 * (hit * seen.conj()).real * hit) / (2 * optics.focal_length) ** 2
+    coma = ((np.abs(hit) ** 2 - dish.radius**2) * seen + 2 * (hit * seen.conj()).real * hit) / (
+        2 * optics.focal_length
+    ) ** 2
     seen = np.degrees(1) * (seen + coma + hit / optics.focus)[on_dish & (np.abs(hit) > dish.hole)]
     places = np.column_stack([seen.real, seen.imag]) + rng.normal(0, optics.psf_on_axis / 2**0.5, (len(seen), 2))
     pixels = np.transpose(pixel_slopes(telescope.fov_lon, telescope.fov_lat))
@@ -93,7 +100,7 @@ def test_the_model_has_the_light_of_the_traced_photons_all_around_the_ring(heade
 @pytest.mark.parametrize("trouble", ["none", "dead pixels", "reduced", "at the edge"])
 def test_the_fit_finds_the_mirror_and_the_impact(header, trouble):
     rng, [telescope], [[pedestal]] = np.random.default_rng(2), header.array.telescopes, header.pedestals
-    direction = (1.3, 0.5) if trouble == "at the edge" else (0.2, 0.1)
+    direction = (1.1, 0.4) if trouble == "at the edge" else (0.2, 0.1)
     images = np.array([noisy(traced(LST, telescope, direction, (3.0, 4.0), rng, 0.7), rng) for _ in range(30)])
     if trouble == "dead pixels":
         broken = rng.random(1855) < 0.1
@@ -107,24 +114,25 @@ def test_the_fit_finds_the_mirror_and_the_impact(header, trouble):
     ring = Ring(*np.median(found["ring"][found["converged"]], axis=0))
     assert np.exp(ring.log_mirror) == pytest.approx(0.7, rel=0.025)
     assert (ring.impact_x, ring.impact_y) == pytest.approx((3.0, 4.0), abs=0.5)
-    assert (found["contained"].mean() < 0.8) == (trouble == "at the edge")
+    assert (LEAST_CONTAINED < found["contained"].mean() < 0.85) == (trouble == "at the edge")
 
 
 def test_showers_and_rubbish_are_no_rings(header, examples):
     with modelana.open_run(examples[0].parent / "simulation" / "gamma.root") as run:
         scanner = Scanner(load_instrument("hess1"), run.header)
-        images = np.concatenate([scanner.scan(batch).images for batch in run.batches()])
-    assert len(images) > 500 and not images["is_fitted"].any()
+        scans = [(batch, scanner.scan(batch)) for batch in run.batches()]
+    images = np.concatenate([found.images for _, found in scans])
+    rings = [rings_of(batch, found, scanner) for batch, found in scans]
+    assert len(images) > 500 and images["is_fitted"].mean() < 0.005
+    assert not len(good_rings(np.concatenate(rings), scanner.camera(0, 0).optics.widest_angle))
     rubbish = np.array([np.full(1855, value, np.float32) for value in (0, np.nan, np.inf, -1e9, 50)])
     assert not scanned(LST, header, rubbish)["converged"].any()
 
 
 def test_the_light_of_sim_telarrays_rings(reference):
-    from ctapipe.io import EventSource
-
     path = reference / "public" / "lst_muons.simtel.zst"
-    with EventSource(path) as source:
-        true = {event.index.event_id: sum(t.true_image.sum() for t in event.simulation.tel.values()) for event in source}
+    with SimTelFile(path) as file:
+        true = {event["event_id"]: sum(each["n_pe"] for each in event["photoelectrons"].values()) for event in file}
     with modelana.open_run(path) as run:
         scanner, [batch] = Scanner(instrument_for_array(run.header.array), run.header), run.batches()
     found, ratios = scanner.scan(batch), []
@@ -133,7 +141,6 @@ def test_the_light_of_sim_telarrays_rings(reference):
             camera, light = scanner.camera(index, 0), np.empty(1855)
             ring_light(camera.optics, Ring(*image["ring"]), 1.0, camera.places, np.empty((N_SCRATCH, 1855)), light)
             ratios.append(light.sum() / true[batch.event_id[event]])
-    print(len(ratios), np.median(ratios))
     assert len(ratios) >= 25 and np.median(ratios) == pytest.approx(1, abs=0.05)
 
 

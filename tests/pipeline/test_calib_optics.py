@@ -30,14 +30,20 @@ def test_a_clean_night_and_one_with_every_trouble(reference, tmp_path):
     clean, worst = night(reference), night(reference, *WORST.split())
     result = modelana("calib-optics", clean, worst, "--out", tmp_path)
     assert result.exit_code == 0, result.output
-    found = {name: [float(row[name]) for row in rows_in(tmp_path / "optics.csv")] for name in
-             ("mirror", "transmission", "efficiency", "blur", "threshold", "n_rings")}
-    print(found)
+    found = {
+        name: [float(row[name]) for row in rows_in(tmp_path / "optics.csv")]
+        for name in ("mirror", "transmission", "efficiency", "blur", "threshold", "n_rings", "transmission_error")
+    }
     assert found["mirror"] == pytest.approx([0.95, 0.7], rel=0.03)
-    assert found["transmission"] == pytest.approx([1, 0.8], rel=0.05)
+    assert found["efficiency"] == pytest.approx([0.95, 0.7 * 0.8], rel=0.05)
+    assert found["transmission"] == pytest.approx([1, 0.8], abs=2 * found["transmission_error"][1])
+    assert found["transmission_error"][1] < 0.035
     assert found["blur"] == pytest.approx([0, 0.03], abs=0.008)
     assert found["threshold"] == pytest.approx([35, 65], rel=0.15)
     assert min(found["n_rings"]) > 100 and "The air is relative to the clearest runs (1)." in result.stdout
+    assert not any(
+        "show showers" in note for path in (tmp_path / "surveys").iterdir() for note in read_header(path).notes
+    )
     assert list(read_efficiencies(tmp_path / "optics.csv").values()) == found["efficiency"]
     assert [row["verdict"] for row in rows_in(tmp_path / "runs.csv")] == ["good", "good"]
 
@@ -92,7 +98,9 @@ def test_a_reco_file_is_made_again_only_for_its_own_rows_of_the_table(station):
 
 @pytest.mark.parametrize(("threshold", "taken"), [("8,0.5", 8), ("5.9,0.5", 5.3), ("5.9,", 5.9), (",", 5.3)])
 def test_a_simulation_takes_the_tables_optics(tmp_path, threshold, taken):
-    (tmp_path / "optics.csv").write_text(f"obs_id,efficiency,psf,threshold,threshold_error\n40001,0.8,0.05,{threshold}\n")
+    (tmp_path / "optics.csv").write_text(
+        f"obs_id,efficiency,psf,threshold,threshold_error\n40001,0.8,0.05,{threshold}\n"
+    )
     config = api.load_config(out=tmp_path).with_setting("input", "optical_efficiency", tmp_path / "optics.csv")
     setup = simulate._basis(config, Like((EXAMPLES[0],)), {}).setup
     hardware = setup.instrument.types[0].simulation
@@ -145,7 +153,11 @@ def test_with_no_good_run_the_command_says_why(selected, tmp_path):
 
 @pytest.mark.parametrize(
     ("rows", "words"),
-    [("1,maybe,,\n", "line 2: the verdict is"), ("1,good,,\n1,bad,,\n", "second row"), ("1,good,,9/3\n", "no interval")],
+    [
+        ("1,maybe,,\n", "line 2: the verdict is"),
+        ("1,good,,\n1,bad,,\n", "second row"),
+        ("1,good,,9/3\n", "no interval"),
+    ],
 )
 def test_a_spoilt_table_of_verdicts_is_refused(tmp_path, rows, words):
     with pytest.raises(api.InputError, match=words):

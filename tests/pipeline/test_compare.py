@@ -211,3 +211,14 @@ def test_bad_input_gets_one_line_and_no_file(files, tmp_path, order, more, cause
     [line] = result.stderr.splitlines()
     assert result.exit_code == 1 and cause in line
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("efficiency", "verdict"), [("1.03,0.01", "match"), ("0.8,0.01", "mismatch"), ("0.8,nan", "match")]
+)
+def test_the_muons_light_yield_is_tested_against_the_simulated_one(files, tmp_path, monkeypatch, efficiency, verdict):
+    monkeypatch.setattr(stage, "comparison_section", lambda *_: None)
+    (tmp_path / "runs.csv").write_text(f"obs_id,verdict,efficiency,efficiency_error\n1,good,{efficiency}\n")
+    made = api.compare(config_for(tmp_path).with_setting("quality", "table", tmp_path / "runs.csv"), *files)
+    assert list(made.verdicts.values()) == [verdict]
+    assert ("0.80 ± 0.01 times the simulated light yield" in made.lines[0]) == (verdict == "mismatch")

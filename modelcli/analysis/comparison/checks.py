@@ -12,7 +12,7 @@ from scipy import stats
 
 from modelcli.analysis.comparison.sample import Sample
 
-SHAPE, MEAN, EFFICIENCY, RATE = "shape", "mean", "efficiency", "rate"
+SHAPE, MEAN, EFFICIENCY, RATE, YIELD = "shape", "mean", "efficiency", "rate", "yield"
 # Each allowance is one standard deviation, so a difference of some three to four of them is flagged in a bright source.
 # For an efficiency or a rate, three are the 15% that docs/simulate.md quotes as the effective area's systematic error.
 ALLOWANCES = {
@@ -20,6 +20,7 @@ ALLOWANCES = {
     MEAN: 0.05,  # of the simulated distribution's standard deviation
     EFFICIENCY: 0.05,  # of the ratio
     RATE: 0.05,  # of the ratio
+    YIELD: 0.04,  # of the ratio, for the muons' method and the air that counts as clear
 }
 
 
@@ -102,6 +103,13 @@ def rate_check(data: Sample, simulated: Sample) -> Check:
     ratio = data.total / simulated.total
     variance = (data.variance(data.weight) + ratio**2 * simulated.variance(simulated.weight)) / simulated.total**2
     return _single(RATE, ratio, variance, data.total, simulated.total)
+
+
+def yield_check(measured: np.ndarray, errors: np.ndarray, simulated: np.ndarray, live_times: np.ndarray) -> Check:
+    """The optical efficiency that muons and cosmic rays gave over the simulated one, for some observations."""
+    weights = live_times / live_times.sum()
+    variance = float(np.sum((weights * errors / simulated) ** 2))
+    return _single(YIELD, float(weights @ (measured / simulated)), variance, weights @ measured, weights @ simulated)
 
 
 def combined(checks: Sequence[Check]) -> Check:

@@ -15,10 +15,12 @@ from modelcli.analysis.comparison.gathering import THETA2, Gathered, Layout
 from modelcli.analysis.comparison.pairing import SimulationSet, simulation_for
 from modelcli.analysis.comparison.sample import Sample, joint_worth
 from modelcli.analysis.comparison.spectrum import Spectrum, fit_spectrum
-from modelcli.analysis.comparison.variables import ENERGY, LOGARITHMIC, Variables, name_of
+from modelcli.analysis.comparison.variables import ENERGY, LIGHT_YIELD, LOGARITHMIC, Variables, name_of
 from modelcli.analysis.distributions import widest_theta2
 from modelcli.analysis.on_off import Excess, Field
+from modelcli.analysis.selected_run import Pointing
 from modelcli.config.science import ScienceSettings
+from modelcli.optics.measured import Measured
 
 # The gamma rays that a verdict needs, as `joint_worth` counts them: the excess is then known to a tenth.
 FEWEST_GAMMAS = 100
@@ -63,6 +65,7 @@ class Comparison:
     histograms: list[Histogram] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[tuple[Path, str]] = field(default_factory=list)  # about single observations
+    served: list[tuple[Pointing, SimulationSet]] = field(default_factory=list)  # each observation with its simulation
 
 
 def compare_target(
@@ -73,8 +76,12 @@ def compare_target(
     settings: ScienceSettings,
     spectrum: Spectrum | None = None,
     shared: Mapping[int, Sequence[int]] | None = None,
+    efficiencies: Mapping[int, Measured] | None = None,
 ) -> Comparison:
-    """Without a `spectrum`, one is fitted to the excess. `shared` is as for `simulation_for`."""
+    """Without a `spectrum`, one is fitted to the excess. `shared` is as for `simulation_for`.
+
+    `efficiencies` are the optical ones that were measured, by obs_id.
+    """
     if excess.total is None:
         return Comparison(f"no run gives an excess ({excess.runs[0].reason})")
     result = Comparison(doubts=[(row.run.path, f"is not compared: {row.reason}") for row in excess.runs if row.reason])
@@ -103,6 +110,7 @@ def compare_target(
             _compare_distributions(column, *pair, energy_bins, column not in variables.unjudged, result)
         if column == THETA2 or column in variables.cuts:
             result.findings += _efficiencies(column, *pair, energy_bins)
+    result.findings += _light_yield(efficiencies or {}, result.served)
     return result
 
 
@@ -127,6 +135,7 @@ def _gather(
         aimed = dataclasses.replace(row.run, target=sky.target)
         simulation, doubts = simulation_for(simulations, aimed, row.pointing, settings, shared)
         result.doubts += [(row.run.path, doubt) for doubt in doubts]
+        result.served.append((row.pointing, simulation))
         key = (simulation, round(abs(layout.target), 2), len(layout.off), len(layout.wide_off))
         alike.setdefault(key, []).append(layout)
         if not row.pointing.live_time > 0:
@@ -135,6 +144,19 @@ def _gather(
         live_time = float(np.nansum([layout.pointing.live_time for layout in layouts]))
         simulated.add_simulation(simulation, layouts[0], live_time, settings)
     return data, simulated
+
+
+def _light_yield(
+    efficiencies: Mapping[int, Measured], served: Sequence[tuple[Pointing, SimulationSet]]
+) -> list[Finding]:
+    """The gamma rays themselves hardly show it: in dimmer mirrors they look like showers of less energy."""
+    rows = [
+        (*efficiencies[pointing.obs_id], simulation.optical_efficiency, pointing.live_time)
+        for pointing, simulation in served
+        if pointing.obs_id in efficiencies and pointing.live_time > 0
+    ]
+    known = [row for row in rows if np.isfinite(row).all()]
+    return [Finding(LIGHT_YIELD, ALL_ENERGIES, checks.yield_check(*np.transpose(known)), judged=True)] if known else []
 
 
 def _lack_of_gammas(measured: Sample, expected: Sample) -> str:

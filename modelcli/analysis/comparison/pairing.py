@@ -20,6 +20,12 @@ class SimulationSet:
     thrown: Thrown
     coverage: Coverage
 
+    @property
+    def optical_efficiency(self) -> float:
+        """The mean over the telescopes that worked; NaN if the files list none."""
+        working = [each for run in self.runs for each in run.telescopes if each.broken_pixels < each.n_pixels]
+        return float(np.mean([each.optical_efficiency for each in working])) if working else np.nan
+
     def ring_about(self, offset: float, settings: ScienceSettings) -> tuple[float, float]:
         """The true offsets from the pointing (deg) whose gamma rays stand for those of a source at `offset`."""
         margin = settings.offset_tolerance

@@ -10,6 +10,7 @@ from modelcli.notes import listed, some_files
 from modelcli.reco.near_misses import AMPLITUDE, FLAG
 
 ENERGY = "energy"
+LIGHT_YIELD = "light yield"  # which is tested like a variable, and is no column
 # The columns that are always shown, with their names for a reader.
 USUAL = {
     THETA2: "θ²",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from modelcli.analysis.comparison.binning import ALL_ENERGIES, energy_label
-from modelcli.analysis.comparison.checks import EFFICIENCY, MEAN, SHAPE
+from modelcli.analysis.comparison.checks import EFFICIENCY, MEAN, SHAPE, YIELD
 from modelcli.analysis.comparison.compare import Comparison, Finding
 from modelcli.analysis.comparison.variables import name_of
 from modelcli.io.comparison_tables import MATCH, MISMATCH, UNDECIDED
@@ -56,6 +56,8 @@ def _difference(finding: Finding) -> str:
         return (
             f"the mean {name} is {side} in the data by {abs(check.value):.2f} ± {check.error:.2f} standard deviations"
         )
+    if check.kind == YIELD:
+        return f"muons and cosmic rays show {check.value:.2f} ± {check.error:.2f} times the simulated light yield"
     subject = f"the cut on {name} keeps" if check.kind == EFFICIENCY else "the excess is"
     where = "" if finding.energies == ALL_ENERGIES else f" ({energy_label(*finding.energies)})"
     return f"{subject} {check.value:.2f} ± {check.error:.2f} times what the simulation predicts{where}"

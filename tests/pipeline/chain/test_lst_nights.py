@@ -20,6 +20,7 @@ def test_a_simulated_night_gives_its_flux(reference, lst_work, tmp_path):
     made = modelana.run(folder, tmp_path, (truth["ra"], truth["dec"]), config=lst_work, events=20_000, jobs=1)
     [found] = modelana.flux(modelana.load_config(out=tmp_path / "scored"), made.dl3, 0.1 * u.TeV, 10 * u.TeV).spectra
     assert made.failures == []
+    assert "optical efficiencies by telescope are those of optics.csv (1: 0.9" in made.report.read_text()
     assert found["flux"].value == pytest.approx(truth["flux_0.1_to_10_TeV_cm2_s"], rel=0.15)
     assert made.flux.spectra["index"][0] == pytest.approx(-truth["index"], abs=0.15)
     assert found["flux_yield_high"] < found["flux"] < found["flux_yield_low"]

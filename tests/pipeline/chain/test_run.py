@@ -13,11 +13,14 @@ import uproot
 from astropy.io import fits
 
 import modelana
+from modelcli.analysis.selected_run import load_selected
 from modelcli.instrument.sky import altaz_to_icrs, icrs_to_altaz
 from modelcli.io.header import Header
 from modelcli.io.root.run_writer import write_batches
+from modelcli.optics.survey import joined
 from modelcli.pipeline import inputs
 from tests.harness import CONFIG, EXAMPLES, finished, wait_until
+from tests.surveys import survey
 
 TARGET = ("315.3759", "-43.2979")
 WORDS = ("run", "night", "--out", "out", "--jobs", "1", "--events", "40")
@@ -179,3 +182,34 @@ def test_the_function_gives_each_set_of_cuts_its_results(night):
     assert (made.report, made.dl3, made.failures) == (Path("out/faint/report.html"), None, [])
     assert made.by_cuts["loose"].selected == sorted(Path("out/loose").glob("*.selected.root"))
     assert made.recos == sorted(Path("out").glob("*.reco.root"))
+
+
+def test_the_measured_optics_are_used_and_a_bad_run_is_left_out(night, monkeypatch):
+    """The surveys are made up: run 1 has worn mirrors, and run 2 is in thick haze."""
+    mirror = {1: 0.8, 2: 0.8}
+
+    def made_up(run, *_):
+        obs_id, air = run.header.run_id, 1.0 if run.header.run_id == 1 else 0.5
+        return joined(survey(obs_id, mirror[obs_id], air, n_rings=900, tel_id=tel_id) for tel_id in (1, 2, 3, 4))
+
+    def efficiency(name):
+        return load_selected(Path(f"out/{name}.selected.root")).telescopes[0].optical_efficiency
+
+    monkeypatch.setattr("modelcli.optics.surveyor.survey_run", made_up)
+    first, second = sub_runs(EXAMPLES[0], 1, 2)
+    second.rename("later.root")
+    sub_runs(EXAMPLES[1], 2, 1)
+    words = *WORDS, "--target", *TARGET, "--until", "export"
+    result = night.call(*words)
+    assert result.exit_code == 0, result.output
+    assert [efficiency(name) for name in ("run1.0000", "sims/like1.sim")] == pytest.approx([0.8, 0.8], abs=0.005)
+    assert "observation 2 is bad by runs.csv, and is left out" in result.stderr
+    assert list(fits.getdata("out/dl3/obs-index.fits.gz")["OBS_ID"]) == [1]
+
+    fitted(night)
+    mirror[1] = 0.805
+    Path("later.root").rename(second)
+    assert (night.call(*words).exit_code, fitted(night)) == (0, ["1"])
+
+    result = night.call(*words, "--until", "select", "--optical-efficiency", "1")
+    assert efficiency(first.stem) == 1 and "of the optical efficiency that was given, and used" in result.stderr
