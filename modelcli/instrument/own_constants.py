@@ -9,6 +9,7 @@ import numpy as np
 DROPPED = 0.0  # p.e., what the dropped pixels are given in place of their own constants
 _PROBES = 128  # pixels, which tell whether two images are reduced
 _ALIKE = 0.2  # of those are equal in two reduced images; rounded noise gives a few percent
+_LEAST_REPEATED = 0.05  # of them, for an image to count as reduced
 _COMPARED = 3  # reduced images before and after each
 _FEW = 10  # reduced images, among which a pixel may be kept in all
 _RARE = 0.1  # of the images
@@ -23,9 +24,12 @@ def find_constants(images: np.ndarray) -> np.ndarray | None:
         return None
     # One constant for the whole camera is ordinary zero suppression, and counts of photons repeat their 0 by chance.
     is_other = np.isfinite(probed) & (probed != values[counts.argmax()])
+    ordered = np.sort(np.where(is_other, probed, np.nan), axis=0)
+    if np.count_nonzero(ordered[1:] == ordered[:-1]) < _LEAST_REPEATED * probed.shape[1]:
+        return None  # as for most runs, and without comparing every two images
     equal = (probed[:, None] == probed) & ~np.eye(len(images), dtype=bool)[:, :, None]
     n_repeated = (equal & is_other[:, None]).sum(axis=2).max(axis=1)
-    is_reduced = n_repeated >= np.maximum(0.65 * is_other.sum(axis=1), 0.05 * probed.shape[1])
+    is_reduced = n_repeated >= np.maximum(0.65 * is_other.sum(axis=1), _LEAST_REPEATED * probed.shape[1])
     reduced = np.unique(images[is_reduced], axis=0, return_index=True)[1]  # an event may be there twice
     # Simulations that were merged may have begun with the same noise.
     if len(reduced) < np.clip(_RARE * len(images), 2, _FEW):

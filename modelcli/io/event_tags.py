@@ -4,6 +4,7 @@ import numpy as np
 
 from modelcli.instrument.array import Telescope
 from modelcli.instrument.event_kinds import are_flashes, have_showers
+from modelcli.instrument.gaussian import ONE_SIGMA
 from modelcli.instrument.measure_pedestals import rough_level
 from modelcli.instrument.neighbours import nearest_pixels
 
@@ -14,7 +15,6 @@ IMPLAUSIBLE_RATE = (
 )
 _MISTAGGED = 0.05  # of the images of a tag; an interleaved event meets a shower by chance far more rarely
 _LEAST_MISTAGGED = 3
-_ONE_SIGMA_ABOVE = 0.8413  # as a quantile
 _MOST_INTERLEAVED = 1000.0  # Hz; telescopes take a hundred or two of each kind
 _LEAST_FOR_A_RATE = 100  # events
 
@@ -29,7 +29,7 @@ def shower_share(telescope: Telescope, tagged: np.ndarray, showers: np.ndarray) 
     if len(unlit) < _LEAST_MISTAGGED:
         return 0.0
     # A peak finder's pedestal is skewed. It is its upper side that can pass for a shower, and `noise` is the lower's.
-    noise = max(noise, float(np.nanquantile(unlit, _ONE_SIGMA_ABOVE)))
+    noise = max(noise, float(np.nanquantile(unlit, ONE_SIGMA[1])))
     count = int(have_showers(unlit, noise, nearest_pixels(telescope.fov_lon, telescope.fov_lat)[0]).sum())
     return count / len(tagged) if count >= max(_LEAST_MISTAGGED, _MISTAGGED * len(tagged)) else 0.0
 

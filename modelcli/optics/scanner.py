@@ -20,8 +20,8 @@ from modelcli.likelihood.poisson import TABLE_SHAPES, PoissonTables, poisson_tab
 from modelcli.optics.muon_light import N_SCRATCH, Ring, muon_optics
 from modelcli.optics.ring_fit import RingPixels, expected_charge
 from modelcli.optics.scan import IMAGE, Camera, scan_images
+from modelcli.simulation.completed import completed
 from modelcli.simulation.focal_plane import neighbours, patches
-from modelcli.simulation.setup import completed
 from modelcli.simulation.trigger import ESTIMATE_PATCH
 from modelcli.status import Status
 

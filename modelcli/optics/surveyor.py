@@ -12,6 +12,8 @@ from modelcli.optics.muon_light import Ring, brightest_arc
 from modelcli.optics.scanner import Scanned, Scanner
 from modelcli.optics.survey import N_BINS, RING, SLICE, SLICE_SECONDS, Survey, size_histogram
 
+BATCH_EVENTS = 200  # larger batches leave the processor's cache
+
 
 @dataclass
 class _Tally:
@@ -29,7 +31,7 @@ class _Tally:
 def survey_run(run: Run, instrument: Instrument, source_radius: float) -> Survey:
     """Images whose axis passes within `source_radius` (deg) of the camera's centre do not count as cosmic rays."""
     surveyor = _Surveyor(instrument, run.header, source_radius)
-    for batch in run.batches():
+    for batch in run.batches(BATCH_EVENTS):
         surveyor.add(batch)
     return surveyor.survey()
 

@@ -3,20 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from modelcli.config.schema import BUILT_IN_INSTRUMENTS
 from modelcli.errors import InputError
 from modelcli.instrument.array import Array, Site, Telescope
-from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.description import Instrument, TelescopeType
 from modelcli.instrument.events import Pedestal, RunHeader
 from modelcli.instrument.hardware import MAX_CLOCK_SCATTER, MAX_GAIN_SCATTER
-from modelcli.instrument.matching import find_type, match_types, most_alike
+from modelcli.instrument.matching import match_types
 from modelcli.instrument.pixel_table import read_pixels
 from modelcli.simulation.camera import readout_for
+from modelcli.simulation.completed import Completed, completed
 from modelcli.simulation.detector import Setup
 from modelcli.simulation.focal_plane import neighbours
 from modelcli.simulation.infer_reduction import LEAST_AGREEMENT, LEAST_IMAGES, Inferred, infer_reduction
@@ -25,11 +24,6 @@ from modelcli.simulation.run_sample import RunSample
 from modelcli.simulation.trigger import MIN_IMAGES, estimate_trigger
 
 LONE_SHARE = 0.05  # of a run's events with one image, above which its array trigger is taken to need only one
-
-
-class Completed(NamedTuple):
-    kind: TelescopeType
-    notes: list[str]
 
 
 def setup_like(instrument: Instrument, run: RunHeader, sample: RunSample, own_trigger: bool = False) -> Setup:
@@ -164,26 +158,6 @@ def _telescope(kind: TelescopeType) -> Telescope:
         fov_lat=lat,
         sigma_gamma=np.full(len(lon), kind.sigma_gamma, np.float32),
     )
-
-
-def completed(kind: TelescopeType) -> Completed:
-    """The type with what its description leaves out taken from the built-in ones."""
-    known = [other for name in BUILT_IN_INSTRUMENTS for other in load_instrument(name).types]
-    known.sort(key=lambda other: other.extractor != kind.extractor)
-    hardware, notes = kind.simulation, []
-    if (same := find_type(known, kind)) is not None:
-        twin = known[same].simulation
-        lent = [key for key in ("trigger", "optics", "traces") if getattr(hardware, key) is None and getattr(twin, key)]
-        if lent:
-            hardware = replace(hardware, **{key: getattr(twin, key) for key in lent})
-            notes.append(f"{kind.name} is simulated with the {', '.join(lent)} of the built-in {known[same].name}")
-    if kind.extractor != "gate" and hardware.traces is None:
-        sampling = [other for other in known if other.simulation.traces]
-        lender = sampling[most_alike(sampling, kind)]
-        hardware = replace(hardware, traces=lender.simulation.traces)
-        notes.append(f"no pulse shape or window was given for {kind.name}, so those of {lender.name} stand in")
-    dish = known[same].dish if kind.dish is None and same is not None else kind.dish
-    return Completed(replace(kind, simulation=hardware, dish=dish), notes)
 
 
 def _with_estimated_trigger(
