@@ -24,12 +24,12 @@ def find_constants(images: np.ndarray) -> np.ndarray | None:
         return None
     # One constant for the whole camera is ordinary zero suppression, and counts of photons repeat their 0 by chance.
     is_other = np.isfinite(probed) & (probed != values[counts.argmax()])
-    ordered = np.sort(np.where(is_other, probed, np.nan), axis=0)
-    if np.count_nonzero(ordered[1:] == ordered[:-1]) < _LEAST_REPEATED * probed.shape[1]:
+    needed = np.maximum(0.65 * is_other.sum(axis=1), _LEAST_REPEATED * probed.shape[1])
+    if not ((_are_in_another(probed) & is_other).sum(axis=1) >= needed).any():
         return None  # as for most runs, and without comparing every two images
     equal = (probed[:, None] == probed) & ~np.eye(len(images), dtype=bool)[:, :, None]
     n_repeated = (equal & is_other[:, None]).sum(axis=2).max(axis=1)
-    is_reduced = n_repeated >= np.maximum(0.65 * is_other.sum(axis=1), _LEAST_REPEATED * probed.shape[1])
+    is_reduced = n_repeated >= needed
     reduced = np.unique(images[is_reduced], axis=0, return_index=True)[1]  # an event may be there twice
     # Simulations that were merged may have begun with the same noise.
     if len(reduced) < np.clip(_RARE * len(images), 2, _FEW):
@@ -53,6 +53,16 @@ def with_one_constant(images: np.ndarray, known: np.ndarray) -> np.ndarray:
     if len(reduced):
         result[reduced] = np.where(_repeats(images[reduced], known), DROPPED, images[reduced])
     return result
+
+
+def _are_in_another(images: np.ndarray) -> np.ndarray:
+    """A mask of the charges that any other of the `images` (image, pixel) has in the same pixel."""
+    order = np.argsort(images, axis=0)
+    ordered = np.take_along_axis(images, order, axis=0)
+    as_the_next = np.pad(ordered[1:] == ordered[:-1], ((1, 1), (0, 0)))
+    found = np.empty(images.shape, bool)
+    np.put_along_axis(found, order, as_the_next[1:] | as_the_next[:-1], axis=0)
+    return found
 
 
 def _probed(images: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from modelcli.config.schema import Config, as_plain
 from modelcli.errors import InputError
 from modelcli.io import clear_air_table, optics_table, quality_table
 from modelcli.io.header import Header
-from modelcli.io.root.survey_file import read_survey
+from modelcli.io.survey_file import read_survey
 from modelcli.notes import Notes, counted, listed
 from modelcli.optics.calibration import Reference, TelescopeOptics, calibrate_optics
 from modelcli.optics.mirrors import good_rings

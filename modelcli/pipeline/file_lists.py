@@ -26,7 +26,7 @@ class FileKind(NamedTuple):
 
 # Beside the runs may lie our own outputs, and what lstchain writes with each sub-run.
 _NO_RUNS = (
-    r".*\.(reco|selected|survey)\.root$|.*\.dl2\.h5$"
+    r".*\.(reco|selected)\.root$|.*\.dl2\.h5$"
     r"|(templates|likelihood|goodness)\..*\.root$|(datacheck|interleaved|dl2)_"
 )
 RUNS = FileKind(

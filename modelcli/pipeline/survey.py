@@ -5,10 +5,9 @@ import functools
 from pathlib import Path
 
 from modelcli.config.schema import Config
-from modelcli.instrument.description import Instrument
 from modelcli.instrument.matching import fingerprint
 from modelcli.io.header import Header, digest
-from modelcli.io.root.survey_file import KIND, SUFFIX, write_survey
+from modelcli.io.survey_file import KIND, SUFFIX, read_survey_header, write_survey
 from modelcli.pipeline.batch.stage import FileStage
 from modelcli.pipeline.inputs import input_recipe, open_input, without_table
 from modelcli.pipeline.work_folder import WorkFolder, check_run
@@ -28,13 +27,14 @@ def survey_stage(config: Config) -> FileStage:
         "hardware": digest(repr(hardware)),
         "source_radius": config.optics.source_radius,
     } | input_recipe(space.config.input, None)
-    return FileStage(KIND, SUFFIX, settings, functools.partial(_survey_file, space.portable_config()))
+    process = functools.partial(_survey_file, space.portable_config())
+    return FileStage(KIND, SUFFIX, settings, process, read_header=read_survey_header)
 
 
 def _survey_file(config: Config, source: Path, target: Path, header: Header) -> None:
     from modelcli.optics.surveyor import survey_run
 
-    instrument: Instrument = WorkFolder(config).instrument
+    instrument = WorkFolder(config).instrument
     with open_input(config, source) as run:
         check_run(run, instrument)
         survey = survey_run(run, instrument, config.optics.source_radius)

@@ -12,15 +12,20 @@ import uproot
 
 import modelcli
 from modelcli.analysis.irf_file import read_irf
+from modelcli.config.optics import OpticsSettings
 from modelcli.io import header as header_module
+from modelcli.io.clear_air_table import read_clear_air
 from modelcli.io.comparison_tables import read_comparisons
+from modelcli.io.efficiency_table import read_efficiencies, read_night_optics
 from modelcli.io.flux_tables import read_fluxes
 from modelcli.io.gadf.fits_file import open_fits
 from modelcli.io.header import FORMAT_VERSION
+from modelcli.io.quality_table import read_quality
 from modelcli.io.root.bank_file import read_slab
 from modelcli.io.root.calibration_file import read_tables
 from modelcli.io.root.container import read_header
 from modelcli.io.root.results import open_results
+from modelcli.io.survey_file import read_survey
 from modelcli.pipeline import work_folder as workspace
 from modelcli.pipeline.excess import excess
 from modelcli.pipeline.export import export
@@ -153,6 +158,16 @@ def test_tables_of_fluxes(version):
 def test_tables_of_a_comparison(version):
     header, [comparison] = read_comparisons(REPOSITORY / "tests" / "fixtures" / f"v{version}")
     assert (header.kind, comparison.summary["verdict"]) == ("compare", "too few gamma rays to tell")
+
+
+@pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
+def test_tables_of_the_optics(version):
+    folder = REPOSITORY / "tests" / "fixtures" / f"v{version}" / "optics"
+    assert read_efficiencies(folder / "optics.csv") == {(40001, tel_id): 1 for tel_id in (1, 2, 3, 4)}
+    assert read_night_optics(folder / "optics.csv")[40001, 1].psf == 0.03
+    assert read_quality(folder / "runs.csv")[40001].is_good
+    assert len(read_clear_air(folder / "clear_air.csv", "hess1", OpticsSettings()).spectra) == 4
+    assert read_survey(folder / "surveys" / "run40001.survey.npz").slices["tel_id"].tolist() == [1, 2, 3, 4]
 
 
 def test_the_later_stages_take_old_results(old, tmp_path):

@@ -11,6 +11,7 @@ import modelana as api
 from modelcli.io.efficiency_table import read_efficiencies
 from modelcli.io.quality_table import read_quality
 from modelcli.io.root.container import read_header
+from modelcli.io.survey_file import read_survey_header
 from modelcli.pipeline import simulate
 from modelcli.pipeline.copied_run import Like
 from scripts.north_runs import night
@@ -42,7 +43,7 @@ def test_a_clean_night_and_one_with_every_trouble(reference, tmp_path):
     assert found["threshold"] == pytest.approx([35, 65], rel=0.15)
     assert min(found["n_rings"]) > 100 and "The air is relative to the clearest runs (1)." in result.stdout
     assert not any(
-        "show showers" in note for path in (tmp_path / "surveys").iterdir() for note in read_header(path).notes
+        "show showers" in note for path in (tmp_path / "surveys").iterdir() for note in read_survey_header(path).notes
     )
     assert list(read_efficiencies(tmp_path / "optics.csv").values()) == found["efficiency"]
     assert [row["verdict"] for row in rows_in(tmp_path / "runs.csv")] == ["good", "good"]

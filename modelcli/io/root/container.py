@@ -18,7 +18,6 @@ _MAKERS = {
     "slab": "gen-templates",
     "likelihood": "calib-likelihood",
     "goodness": "calib-goodness",
-    "survey": "calib-optics",
     "reco": "reconstruct",
     "selected": "select",
 }

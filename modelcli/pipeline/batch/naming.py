@@ -62,7 +62,7 @@ class Namer:
                 header = (self._stage.read_header or read_header)(output)
             except InputError:
                 # A damaged file is ours to replace only if its name says so: `run.root` may be someone's data.
-                if output.name.endswith(f".{self._stage.kind}.root"):
+                if output.name.endswith((f".{self._stage.kind}.root", f".{self._stage.kind}.npz")):
                     return output, False
                 continue
             if (current := self._judge(header, source)) is not None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from modelcli.config.schema import Config, as_plain
 from modelcli.io import optics_table, quality_table
 from modelcli.io.efficiency_table import efficiency_of, read_efficiencies
-from modelcli.io.root.survey_file import read_survey
+from modelcli.io.survey_file import read_survey
 from modelcli.notes import listed
 from modelcli.optics.calibration import TelescopeOptics
 from modelcli.pipeline.calib_optics import PLOT, read_reference, write_tables
