@@ -13,7 +13,7 @@ class OpticsSettings:
     min_rings: int = 20  # good muon rings for a value; an observation with fewer is pooled with its neighbours
     pool_days: float = 14.0  # how far those neighbours may lie in time
     reference: Path | None = None  # the clear_air.csv of earlier nights; without it, the clearest runs count as clear
-    source_radius: float = 0.9  # deg about the camera's centre; an image that points into it may be a gamma ray
+    source_radius: float = 1.0  # deg about the camera's centre; an image that points into it may be a gamma ray
     zenith_exponent: float = 0.7  # the cosmic-ray rate falls as this power of cos(zenith), as LST-1's does
     zenith_exponent_error: float = 0.3  # the larger this is, the more a run is compared with those at its own angle
 
@@ -32,7 +32,7 @@ class QualitySettings:
     table: Path | None = None  # the runs.csv of `calib-optics`, for the commands after `select`; `run` makes its own
     keep_bad: bool = False  # let bad observations and cloudy times count all the same
     min_transmission: float | None = 0.6  # of the air, over a clear night's
-    max_shape_change: float | None = 0.15  # of the slope of the cosmic rays' spectrum, relative; a high cloud does that
+    max_shape_change: float | None = 0.1  # of the slope of the cosmic rays' spectrum, relative; a high cloud does that
     max_rate_change: float | None = 0.2  # of the cosmic-ray rate within an observation; such times are cut out of it
     min_mirror: float | None = None  # over the description's
     max_psf: float | None = None  # deg, radial RMS

@@ -74,6 +74,14 @@ def night_optics_of(table: NightTable, obs_id: int, tel_ids: Collection[int]) ->
     return {tel_id: table.get((obs_id, tel_id), table.get((obs_id, _ALL), NightOptics())) for tel_id in tel_ids}
 
 
+def _is_the_product(path: Path) -> bool:
+    """Whether the columns of `calib-optics` still agree, as far as the table has them."""
+    with contextlib.suppress(InputError):  # another table's columns of these names may hold anything
+        mirror, air, both = (optional_numbers(_read(path), name) for name in ("mirror", "transmission", "efficiency"))
+        return not (np.abs(mirror * air / both - 1) > 0.005).any()
+    return True
+
+
 def _telescopes(sheet: Sheet) -> list[int] | list[None]:
     if any(re.match(_TELESCOPE, name, re.IGNORECASE) for name in sheet.names):
         return whole_numbers(sheet, sheet.find("tel_id", _TELESCOPE, 1))
@@ -146,6 +154,8 @@ def with_tabled_efficiency(header: RunHeader, obs_ids: Collection[int], path: Pa
         notes.append(
             f"{path.name} has an efficiency under {_DOUBTFUL}; it must be relative to the nominal, not absolute"
         )
+    if taken and not _is_the_product(path):
+        notes.append(f"{path.name} has an efficiency that is not its mirror times its transmission; only that is used")
     if missing and (taken or header.simulation is None):
         notes.append(
             f"{path.name} lacks run {header.run_id} for some telescopes, which keep theirs ({', '.join(missing)})"

@@ -25,6 +25,8 @@ def read_survey(path: Path) -> Survey:
 
 
 def read_survey_header(path: Path) -> Header:
+    """Of a file that is whole."""
+    read_survey(path)
     with _opened(path) as arrays:
         return Header.from_json(str(arrays["header"]), path)
 

@@ -9,15 +9,28 @@ import numpy as np
 
 from modelcli.config.optics import OpticsSettings, QualitySettings
 from modelcli.notes import counted, listed
-from modelcli.optics.air import UNKNOWN_AIR, Air, against_clearest, against_reference, clear_air_of, has_changed_shape
+from modelcli.optics.air import UNKNOWN_AIR, Air, against_clearest, against_reference, has_changed_shape
 from modelcli.optics.measured import Measured
-from modelcli.optics.mirrors import PLAUSIBLE_MIRRORS, Mirrors, RingSet, good_rings, measure_mirrors, neighbours_to_pool
+from modelcli.optics.mirrors import (
+    LEAST_TO_COMPARE,
+    PLAUSIBLE_MIRRORS,
+    RING_SCATTER,
+    Mirrors,
+    RingSet,
+    good_rings,
+    measure_mirrors,
+    neighbours_to_pool,
+)
 from modelcli.optics.observed import Observed, ObservedTelescope, gather
-from modelcli.optics.spectrum import Spectrum
+from modelcli.optics.spectrum import Spectrum, summed
 from modelcli.optics.survey import Survey
 
 DAY = 86_400.0
 MOST_NAMED = 5  # of the clearest runs
+MOST_ABOVE_REFERENCE = 1.2  # no air is so much clearer than a clear night's
+MANY_BELOW_ONE = 3  # runs
+VAGUE_FROM = 0.08  # the relative error of a transmission
+UNCHECKED_MIRROR = 0.3  # by how much a mirror may be off that no ring of the run's own bears out
 
 
 class Place(NamedTuple):
@@ -42,9 +55,10 @@ class TelescopeOptics:
     telescope: ObservedTelescope
     mirrors: Mirrors
     mirror_from: str
-    transmission: Measured = field(default=UNKNOWN_AIR.transmission)
+    mirror_doubt: float = UNCHECKED_MIRROR  # relative; 0 if it is from its own rings alone
+    transmission: Measured = UNKNOWN_AIR.light
     transmission_from: str = "taken as clear"
-    shape_change: Measured = field(default=UNKNOWN_AIR.shape_change)
+    shape_change: Measured = UNKNOWN_AIR.shape_change
     has_changed_shape: bool = False
     warnings: list[str] = field(default_factory=list)
 
@@ -95,6 +109,10 @@ def _with_mirrors(
         nominal = Mirrors(Measured(stated), Measured(0.0), Measured(own.mean("stated_psf")), n_own)
         row = TelescopeOptics(observation, own, nominal, "nominal" if stated == 1 else "the file")
         rows.append(row)
+        if not own.threshold.is_measured and math.isfinite(own.threshold.value):
+            row.warnings.append(
+                "has too few images, or too noisy ones, to show its threshold, which is taken as described"
+            )
         stands_in = f"so its mirror is taken as {stated:g}, and its PSF as described"
         pooled = neighbours_to_pool(sets, number, settings.min_rings, settings.pool_days * DAY)
         if not pooled:
@@ -112,6 +130,8 @@ def _with_mirrors(
             )
             continue
         row.mirrors = found
+        if n_own >= LEAST_TO_COMPARE:
+            row.mirror_doubt = RING_SCATTER / math.sqrt(n_own) if len(pooled) > 1 else 0.0
         row.mirror_from = "its own rings" if len(pooled) == 1 else f"the rings of {counted(len(pooled), 'run')}"
     return rows
 
@@ -123,34 +143,71 @@ def _add_air(
     limits: QualitySettings,
     reference: Reference | None,
 ) -> Spectrum | None:
-    """Fill in the air of these rows, and give the spectrum of the clearest."""
+    """Fill in the air of these rows, and give the spectrum of those that are clear."""
     spectra = [row.telescope.spectrum(row.mirrors.mirror.value, settings.zenith_exponent) for row in rows]
-    among_themselves = against_clearest(spectra, settings.zenith_exponent_error, limits.max_shape_change)
-    kept = reference.spectra.get(place) if reference else None
-    for row, spectrum, air in zip(rows, spectra, among_themselves, strict=True):
-        if reference and kept:
-            _set_air(row, against_reference(spectrum, kept, settings.zenith_exponent_error), reference.name, limits)
-            continue
-        if reference:
-            row.warnings.append(f"is not in {reference.name} with the same other telescopes, so that is not used")
-        if air.transmission.is_measured and sum(each.transmission.is_measured for each in among_themselves) == 1:
+    airs = _against_kept(place, rows, spectra, settings, reference) if reference else None
+    if reference and airs:
+        for row, air in zip(rows, airs, strict=True):
+            _set_air(row, air, reference.name, limits)
+    else:
+        doubts = [row.mirror_doubt for row in rows]
+        airs = against_clearest(spectra, doubts, settings.zenith_exponent_error, limits.max_shape_change)
+        _set_among_themselves(rows, airs, limits)
+    clear = [
+        spectrum
+        for row, spectrum, air in zip(rows, spectra, airs, strict=True)
+        if air.light.is_measured and air.light.value == 1 and not row.has_changed_shape
+    ]
+    return summed(clear) if clear else None
+
+
+def _against_kept(
+    place: Place,
+    rows: Sequence[TelescopeOptics],
+    spectra: Sequence[Spectrum],
+    settings: OpticsSettings,
+    reference: Reference,
+) -> list[Air] | None:
+    """None, with a warning, if the reference is of no use."""
+    fault = f"is not in {reference.name} with the same other telescopes"
+    if place in reference.spectra:
+        airs = [against_reference(each, reference.spectra[place], settings.zenith_exponent_error) for each in spectra]
+        brightest = max(
+            (air.light.value for row, air in zip(rows, airs, strict=True) if not row.mirror_doubt), default=1
+        )
+        if brightest <= MOST_ABOVE_REFERENCE:
+            return airs
+        fault = f"has showers with up to {brightest:.2f} times the light of {reference.name}, whose air was not clear"
+    for row in rows:
+        row.warnings.append(f"{fault}; so that reference is not used")
+    return None
+
+
+def _set_among_themselves(rows: Sequence[TelescopeOptics], airs: Sequence[Air], limits: QualitySettings) -> None:
+    n_measured = sum(air.light.is_measured for air in airs)
+    for number, (row, air) in enumerate(zip(rows, airs, strict=True)):
+        if air.light.is_measured and n_measured == 1:
             row.warnings.append(
                 "has no other run to compare its cosmic rays with, so its air is taken as clear; give more runs, or "
                 "the clear_air.csv of earlier nights as --reference"
             )
             continue
+        if (n_below := sum(other.clear == (number,) for other in airs) - 1) >= MANY_BELOW_ONE:
+            row.warnings.append(
+                f"alone stands for clear air, and makes {n_below} other runs hazy; check that it is sound"
+            )
         names = sorted(obs_id for index in air.clear for obs_id in rows[index].observation.obs_ids)
-        clearest = (
-            f"the clearest runs ({listed(names)})" if len(names) <= MOST_NAMED else f"the {len(names)} clearest runs"
-        )
-        _set_air(row, air, clearest, limits)
-    return clear_air_of(spectra, among_themselves)
+        are_few = len(names) <= MOST_NAMED
+        clearest = f"the clearest runs ({listed(names)})" if are_few else f"the {len(names)} clearest runs"
+        # With sound mirrors, only a wrong zenith law can make a run brighter than the clearest.
+        is_too_bright = air.light.value > 1 and not row.mirror_doubt
+        _set_air(row, air._replace(light=Measured(1.0, air.light.error)) if is_too_bright else air, clearest, limits)
 
 
 def _set_air(row: TelescopeOptics, air: Air, compared_with: str, limits: QualitySettings) -> None:
     row.shape_change = air.shape_change
     row.has_changed_shape = has_changed_shape(air.shape_change, limits.max_shape_change)
-    if not air.transmission.is_measured:
+    if not air.light.is_measured:
         row.warnings.append("has too few cosmic rays to measure its air, which is taken as clear")
     elif row.has_changed_shape:
         row.transmission_from = "not corrected"
@@ -158,5 +215,18 @@ def _set_air(row: TelescopeOptics, air: Air, compared_with: str, limits: Quality
             f"has a cosmic-ray spectrum whose slope is off by {100 * abs(air.shape_change.value):.0f}%, as under a "
             "high cloud; no single factor makes up for that, so its air is not corrected"
         )
+    elif air.light.value > 1 and row.mirror_doubt:
+        borrowed = row.mirrors.mirror.value
+        row.mirrors = row.mirrors._replace(mirror=Measured(borrowed * air.light.value, borrowed * air.light.error))
+        row.mirror_from = f"its cosmic rays, against {compared_with}"
+        row.warnings.append(
+            f"has showers with {air.light.value:.2f} times the light that the mirror taken for it gives in clear air, "
+            "so its mirror is raised by that"
+        )
     else:
-        row.transmission, row.transmission_from = air.transmission, compared_with
+        row.transmission, row.transmission_from = air.light, compared_with
+        if air.light.relative_error > VAGUE_FROM:
+            row.warnings.append(
+                f"has air that is known only to {100 * air.light.relative_error:.0f}%, for lack of cosmic rays or of "
+                "clear runs at its zenith angle"
+            )

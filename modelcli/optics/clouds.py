@@ -9,7 +9,7 @@ from modelcli.instrument.intervals import Intervals, union
 
 SIGNIFICANT = 4.0  # standard deviations
 LEAST_COUNT = 150  # of the busiest telescope; slices with fewer are judged together with the next
-USUAL_QUANTILE = 0.75  # of the rates over the observation, since clouds only lower them
+USUAL_QUANTILE = 0.9  # of the rates over the observation, since clouds only lower them
 
 
 class Counts(NamedTuple):

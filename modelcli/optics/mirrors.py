@@ -10,12 +10,14 @@ from modelcli.instrument.gaussian import MAD_TO_SIGMA
 from modelcli.optics.measured import Measured
 
 MAX_IMPACT = 0.9  # of the dish's radius; nearer its rim, the light depends too much on the outline
-LEAST_CONTAINED = 0.7  # the coma also moves light along a ring, which the model lacks; that cancels in a whole one
+LEAST_CONTAINED = 0.6
 MAX_OUTSIDE = 0.04  # more light beside a ring is its shower's, of which some also lies on the ring
 MAX_LIGHT_ERROR = 0.15
 # A ring's angle over the fastest muons'. Slower ones scatter more, which hides their light's tails and the PSF.
 LEAST_ANGLE_FOR_MIRROR, LEAST_ANGLE_FOR_PSF = 0.94, 0.975
 FASTEST_QUANTILE = 0.95  # of the rings' angles, which stands for that of the fastest muons in the night's own air
+LEAST_TO_COMPARE = 3  # rings; fewer may all be strays, and neither bear out nor contradict a mirror
+RING_SCATTER = 0.07  # of one ring's light, with some to spare for a median
 PLAUSIBLE_MIRRORS = (0.2, 2.0)
 # deg². CORSIKA's rings are wider by this than the model's, at any energy, impact and place in the camera.
 UNMODELLED_BROADENING = 0.0138**2
@@ -47,12 +49,28 @@ def good_rings(rings: np.ndarray, widest_angle: float) -> np.ndarray:
 
 
 def neighbours_to_pool(sets: Sequence[RingSet], own: int, min_rings: int, reach: float) -> list[int]:
-    """The fewest `sets`, the nearest in time first, that have `min_rings`; none if those within `reach` (s) do not."""
+    """The fewest `sets`, the nearest in time first, that have `min_rings`; none if those within `reach` (s) do not.
+
+    A set whose light the own rings contradict is passed over: the mirrors may have been washed in between.
+    """
     apart = np.abs(np.array([each.time for each in sets]) - sets[own].time)
     apart[own] = -1.0
     nearest = [index for index in np.argsort(apart, kind="stable").tolist() if apart[index] <= reach]
-    enough = np.cumsum([len(sets[index].rings) for index in nearest]) >= min_rings
-    return nearest[: int(enough.argmax()) + 1] if enough.any() else []
+    pooled, n_rings = [], 0
+    for index in nearest:
+        if _agree(sets[own].rings, sets[index].rings):
+            pooled.append(index)
+            n_rings += len(sets[index].rings)
+        if n_rings >= min_rings:
+            return pooled
+    return []
+
+
+def _agree(rings: np.ndarray, others: np.ndarray) -> bool:
+    if min(len(rings), len(others)) < LEAST_TO_COMPARE:
+        return True
+    difference = np.median(rings["log_mirror"]) - np.median(others["log_mirror"])
+    return bool(abs(difference) <= 3 * RING_SCATTER * math.sqrt(1 / len(rings) + 1 / len(others)))
 
 
 def measure_mirrors(rings: np.ndarray, widest_angle: float, scattering: float, stated_psf: float) -> Mirrors:

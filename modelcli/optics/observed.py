@@ -15,7 +15,7 @@ from modelcli.optics.survey import SIZE_EDGES, Survey, counts_above, joined, tim
 from modelcli.optics.threshold import measure_threshold
 
 # Sizes are used from so many times the trigger's threshold on, and so many times their own noise.
-ABOVE_THRESHOLD, ABOVE_NOISE = 3.0, 15.0
+ABOVE_THRESHOLD, ABOVE_NOISE = 2.2, 14.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,8 @@ class Observed:
 
 
 def gather(surveys: Sequence[Survey]) -> list[Observed]:
-    """In order of time."""
+    """In order of time. A file that is given twice counts once."""
+    surveys = list({survey.slices.tobytes(): survey for survey in surveys}.values())
     by_ids: dict[tuple[int, ...], list[Survey]] = {}
     group_of = _groups(set(survey.slices["obs_id"].tolist()) for survey in surveys)
     for survey in surveys:

@@ -10,7 +10,7 @@ from modelcli.likelihood.peak_finding import faded
 from modelcli.likelihood.poisson import PoissonTables, look_up
 from modelcli.likelihood.suppression import LOGISTIC
 from modelcli.optics.muon_light import N_SCRATCH, MuonOptics, Ring, ring_light
-from modelcli.reco.fit.minimise import copy_row, eliminate
+from modelcli.reco.fit.elimination import copy_row, eliminate
 
 N_PARAMETERS = len(Ring._fields)
 _BROADENING, _LOG_MIRROR = Ring._fields.index("broadening"), Ring._fields.index("log_mirror")

@@ -1,5 +1,6 @@
 """`modelana calib-optics`: from runs to the tables of their optics and their quality."""
 
+import itertools
 import logging
 import os
 from collections.abc import Mapping, Sequence
@@ -8,8 +9,9 @@ from pathlib import Path
 
 from modelcli.config.schema import Config, as_plain
 from modelcli.errors import InputError
+from modelcli.files import naming_failure
 from modelcli.io import clear_air_table, optics_table, quality_table
-from modelcli.io.header import Header
+from modelcli.io.header import Header, Source
 from modelcli.io.survey_file import read_survey
 from modelcli.notes import Notes, counted, listed
 from modelcli.optics.calibration import Reference, TelescopeOptics, calibrate_optics
@@ -68,25 +70,52 @@ def write_tables(
 
     calibration = calibrate_optics(list(surveys.values()), config.optics, config.quality, reference)
     rows, verdicts = calibration.rows, judge(calibration.rows, config.quality)
-    warnings = _warnings(rows)
+    warnings, about_files = _warnings(rows), list[str]()
     optics, quality, clear_air = (config.out / table.NAME for table in (optics_table, quality_table, clear_air_table))
-    if _may_write(optics, config.input.optical_efficiency, "input.optical_efficiency", warnings):
+    written = _WrittenTables(config.out / PLOT, about_files)
+    if written.make_way(optics, config.input.optical_efficiency, "--optics"):
         optics_table.write_optics(optics, rows)
-    if _may_write(quality, config.quality.table, "quality.table", warnings):
+    if written.make_way(quality, config.quality.table, "--quality"):
         quality_table.write_quality(quality, verdicts)
-    if calibration.clear_air and _may_write(clear_air, config.optics.reference, "optics.reference", warnings):
+    if calibration.clear_air and written.make_way(clear_air, config.optics.reference, "--reference"):
         instrument = WorkFolder(config).instrument.name
         clear_air_table.write_clear_air(clear_air, calibration.clear_air, instrument, config.optics)
-    settings = {"optics": as_plain(config.optics), "quality": as_plain(config.quality)}
+    settings = {"optics": as_plain(config.optics), "quality": as_plain(config.quality), "tables": written.digests()}
     write_optics_plot(config.out / PLOT, rows, verdicts, Header("optics", settings, notes=tuple(warnings)))
+    for line in about_files:
+        log.warning("%s", line)
     return OpticsResult(config.out, rows, verdicts, warnings, _a_ring(surveys), outcomes)
 
 
-def _may_write(output: Path, given: Path | None, key: str, warnings: list[str]) -> bool:
-    is_given = given is not None and output.exists() and os.path.realpath(given) == os.path.realpath(output)
-    if is_given:
-        warnings.append(f"{output}: is given as {key}, and so is not written anew; to get a new one, move it elsewhere")
-    return not is_given
+class _WrittenTables:
+    """The plot's header records each table as we wrote it, so that a user's edits are never written over."""
+
+    def __init__(self, plot: Path, warnings: list[str]) -> None:
+        from modelcli.presentation.picture import picture_header
+
+        header = picture_header(plot)
+        self._earlier: dict[str, str] = dict(header.settings.get("tables", {})) if header else {}
+        self._written: list[Path] = []
+        self._warnings = warnings
+
+    def make_way(self, table: Path, given: Path | None, option: str) -> bool:
+        """Whether `table` may be written: not if it is the one `given` as that `option`. An edited one is set aside."""
+        if table.exists() and given is not None and os.path.realpath(given) == os.path.realpath(table):
+            self._warnings.append(
+                f"{table}: is given as {option}, and so is not written anew; move it to get a new one"
+            )
+            return False
+        if table.exists() and table.name in self._earlier and Source.of(table).sha256 != self._earlier[table.name]:
+            names = (table.with_suffix(f".edited{number or ''}.csv") for number in itertools.count())
+            kept = next(name for name in names if not name.exists())
+            with naming_failure(kept):
+                table.replace(kept)
+            self._warnings.append(f"{table}: was edited, and is now {kept.name}; to use that, give it as {option}")
+        self._written.append(table)
+        return True
+
+    def digests(self) -> dict[str, str]:
+        return self._earlier | {table.name: Source.of(table).sha256 for table in self._written}
 
 
 def _warnings(rows: Sequence[TelescopeOptics]) -> list[str]:

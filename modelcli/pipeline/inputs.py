@@ -64,6 +64,8 @@ def readable(config: Config, runs: Iterable[Path], faults: list[InputError] | No
 
 
 def first_readable(config: Config, runs: Sequence[Path]) -> Glance:
+    if not runs:
+        raise InputError("no runs were given")
     faults: list[InputError] = []
     for glance in readable(config, runs, faults):
         return glance

@@ -1,16 +1,19 @@
 """The observations and the times that the table of run quality keeps out of the results."""
 
+import contextlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from modelcli.config.optics import QualitySettings
+from modelcli.errors import InputError
 from modelcli.instrument.intervals import ALWAYS, Intervals, duration
 from modelcli.io.header import digest
-from modelcli.io.quality_table import JudgedRun, read_quality
+from modelcli.io.quality_table import NAME, JudgedRun, read_quality
 from modelcli.notes import counted, listed
 from modelcli.optics.measured import Measured
 
-HOW_TO_KEEP = "give --keep-bad-runs, or change the limits under `quality` in the config"
+HOW_TO_KEEP = "give --keep-bad-runs, or change the verdict or the limit behind it"
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,9 @@ class LeftOut:
 
     @classmethod
     def of(cls, settings: QualitySettings) -> "LeftOut":
-        return cls(settings.table.name, read_quality(settings.table), settings.keep_bad) if settings.table else cls()
+        if settings.table is None:
+            return cls(keeps_bad=settings.keep_bad)
+        return cls(settings.table.name, read_quality(settings.table), settings.keep_bad)
 
     @property
     def bad_times(self) -> dict[int, Intervals]:
@@ -58,3 +63,12 @@ class LeftOut:
             lacking = f"{counted(len(unjudged), 'observation')} ({listed(unjudged)})"
             notes.append(f"{self.table_name} lacks {lacking}; what it does not list counts as good")
         return notes
+
+
+def unused_table_note(selected: Path, obs_ids: Collection[int]) -> str | None:
+    """For a command that was given no table, if one lies beside the selected files and would leave something out."""
+    for table in (selected.parent / NAME, selected.parent.parent / NAME):
+        with contextlib.suppress(InputError):
+            if touched := [obs_id for obs_id in LeftOut.of(QualitySettings(table)).bad_times if obs_id in obs_ids]:
+                return f"{table} finds fault with observation {listed(touched)}, but is not used; give it as --quality"
+    return None

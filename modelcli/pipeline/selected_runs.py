@@ -16,7 +16,7 @@ from modelcli.io.root.results import Columns
 from modelcli.notes import Notes
 from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.batch.progress import progress_bar
-from modelcli.pipeline.left_out import HOW_TO_KEEP
+from modelcli.pipeline.left_out import HOW_TO_KEEP, unused_table_note
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -93,6 +93,9 @@ class SelectedRuns:
         for run in self.runs:
             for note in [*shape_notes(run.simulation), *{PERHAPS_PARTIAL}.intersection(run.notes)]:
                 self.warn_of(run.path, note)
+        is_unjudged = self.obs_ids and not (self._aim.left_out.table_name or self._aim.left_out.keeps_bad)
+        if is_unjudged and (unused := unused_table_note(paths[0], self.obs_ids)):
+            self.warn(unused)
         if not self.calibrated:
             self.warn_uncalibrated()
 

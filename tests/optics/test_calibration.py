@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from modelcli.config.optics import OpticsSettings, QualitySettings
 from modelcli.io.clear_air_table import read_clear_air, write_clear_air
-from modelcli.optics.calibration import calibrate_optics
+from modelcli.optics.calibration import Reference, calibrate_optics
 from modelcli.optics.survey import joined
 from modelcli.optics.verdict import judge
 from tests.surveys import START, survey
@@ -148,3 +148,39 @@ def test_the_config_sets_the_limits(run, limit, words):
     limits = dataclasses.replace(LIMITS, **limit)
     good, bad = judge(rows_of(survey(1), survey(2, **run), limits=limits), limits)
     assert good.faults == () and words in bad.reason
+
+
+@pytest.mark.parametrize("n_rings", [0, 2, 6])
+def test_a_run_with_a_borrowed_mirror_does_not_set_the_clear_air(n_rings):
+    """Its nearest neighbour has worn mirrors, with which its own showers would look very bright."""
+    rows = rows_of(survey(1, 0.95), survey(5, 0.6), survey(6, 0.95, n_rings=n_rings))
+    assert [row.efficiency.value for row in rows] == pytest.approx([0.95, 0.6, 0.95], rel=0.025)
+    assert transmissions(rows) == [1, 1, 1]
+    assert rows[2].mirror_from.startswith("the rings of 2 runs" if n_rings > 2 else "its cosmic rays")
+
+
+def test_haze_far_from_the_zenith_is_corrected_or_else_is_in_the_error():
+    thick, thin = (rows_of(survey(1), survey(2, zenith=50, air=air))[1] for air in (0.8, 0.95))
+    assert thick.transmission.value == pytest.approx(0.8, abs=0.02) and "known only to" in thick.warnings[0]
+    assert (thin.transmission.value, thin.transmission.error > 0.03) == (1, True)
+    assert transmissions(rows_of(survey(1), survey(2, zenith=50, air=1.15))) == [1, 1]
+
+
+def test_the_steeper_spectrum_of_a_low_run_is_no_cloud():
+    assert not any(row.has_changed_shape for row in rows_of(survey(1), survey(2), survey(3, zenith=60, index=1.7)))
+
+
+def test_the_clear_end_of_a_cloudy_run_is_what_is_kept():
+    [row] = rows_of(survey(1, air=[0.5, 0.5, 0.5, 0.5, 1]))
+    assert row.observation.bad_times == ((START + 1800, START + 1880),)
+
+
+def test_a_hazy_night_leaves_no_reference_and_serves_as_none():
+    clear, hazy = (calibrate_optics([survey(1, air=air)], OPTICS, LIMITS).clear_air for air in (1, 0.55))
+    assert calibrate_optics([survey(2, air=0.55)], OPTICS, LIMITS, Reference("clear", clear)).clear_air == {}
+    [row] = rows_of(survey(2), reference=Reference("hazy", hazy))
+    assert row.transmission.value == 1 and "whose air was not clear" in row.warnings[0]
+
+
+def test_a_file_that_is_given_twice_counts_once():
+    assert judge(rows_of(survey(1), survey(1)), LIMITS)[0].values["live_time"] == 100

@@ -63,8 +63,12 @@ def traced(instrument, telescope, direction, impact, rng, mirror=1.0):
     seen = np.degrees(1) * (seen + coma + hit / optics.focus)[on_dish & (np.abs(hit) > dish.hole)]
     places = np.column_stack([seen.real, seen.imag]) + rng.normal(0, optics.psf_on_axis / 2**0.5, (len(seen), 2))
     pixels = np.transpose(pixel_slopes(telescope.fov_lon, telescope.fov_lat))
-    distance, pixel = KDTree(pixels).query(places)
-    return np.bincount(pixel[distance < 0.58 * telescope.pixel_pitch], minlength=telescope.n_pixels)
+    tree = KDTree(pixels)
+    pixel = tree.query(places)[1]
+    # At the camera's edge, the nearest pixel must not catch what falls outside its hexagon.
+    to_neighbours = pixels[tree.query((0, 0), 7)[1][1:]] - pixels[tree.query((0, 0))[1]]
+    is_inside = ((places - pixels[pixel]) @ to_neighbours.T).max(axis=1) < 0.505 * telescope.pixel_pitch**2
+    return np.bincount(pixel[is_inside], minlength=telescope.n_pixels)
 
 
 def scanned(instrument, header, images):
@@ -100,7 +104,7 @@ def test_the_model_has_the_light_of_the_traced_photons_all_around_the_ring(heade
 @pytest.mark.parametrize("trouble", ["none", "dead pixels", "reduced", "at the edge"])
 def test_the_fit_finds_the_mirror_and_the_impact(header, trouble):
     rng, [telescope], [[pedestal]] = np.random.default_rng(2), header.array.telescopes, header.pedestals
-    direction = (1.1, 0.4) if trouble == "at the edge" else (0.2, 0.1)
+    direction = (1.3, 0.5) if trouble == "at the edge" else (0.2, 0.1)
     images = np.array([noisy(traced(LST, telescope, direction, (3.0, 4.0), rng, 0.7), rng) for _ in range(30)])
     if trouble == "dead pixels":
         broken = rng.random(1855) < 0.1

@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import shutil
 
 import numpy as np
 import pytest
@@ -50,7 +51,7 @@ def test_a_clean_night_and_one_with_every_trouble(reference, tmp_path):
 
     alone = api.calib_optics(None, worst, reference=tmp_path / "clear_air.csv", out=tmp_path)
     assert alone.optics["transmission"][0] == pytest.approx(found["transmission"][1], rel=0.01)
-    assert alone.optics["transmission_from"][0] == "clear_air.csv" and "not written anew" in alone.warnings[0]
+    assert alone.optics["transmission_from"][0] == "clear_air.csv"
 
     _, _, command = result.stdout.partition("To see a ring: modelana ")
     shown = modelana(*command.split(), "--out", tmp_path, "--work", tmp_path / "none")
@@ -66,13 +67,22 @@ def test_runs_without_rings_keep_the_nominal_value_and_a_bad_file_fails_alone(tm
     assert {(row["efficiency"], row["mirror_error"], row["mirror_from"]) for row in rows} == {("1", "nan", "nominal")}
     assert len(rows) == 8 and result.stderr.count("too few muon rings") == 1
 
+    verdicts = tmp_path / "out" / "runs.csv"
+    verdicts.write_text(edited := verdicts.read_text().replace("good", "bad"))
+    survey = tmp_path / "out" / "surveys" / "run40001.survey.npz"
+    survey.write_bytes(survey.read_bytes()[:1200] + bytes(50) + survey.read_bytes()[1250:])
+    again = modelana("calib-optics", *EXAMPLES[:2], "--out", tmp_path / "out")
+    assert (again.exit_code, rows_in(tmp_path / "out" / "optics.csv")) == (0, rows)
+    assert "was edited, and is now runs.edited.csv" in again.stderr
+    assert verdicts.with_name("runs.edited.csv").read_text() == edited
+
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
         ("obs_id,efficiency\n1,0.9\n", "give a clear_air.csv that `modelana calib-optics` wrote"),
         (
-            "tel_id,size,count,live_time,zenith,lowest_size,source_radius,working,instrument\n1,99,9,5,20,90,0.9,1,lst1\n",
+            "tel_id,size,count,live_time,zenith,lowest_size,source_radius,working,instrument\n1,99,9,5,20,90,1,1,lst1\n",
             "is of lst1, but the runs are of hess1",
         ),
     ],
@@ -150,6 +160,8 @@ def test_with_no_good_run_the_command_says_why(selected, tmp_path):
     result = modelana("excess", selected[0], "--quality", table)
     assert result.exit_code == 1 and "hazy; give --keep-bad-runs" in result.stderr
     assert modelana("excess", selected[0], "--quality", table, "--keep-bad-runs").exit_code == 0
+    beside = shutil.copy(selected[0], tmp_path)
+    assert "finds fault with observation 1, but is not used" in modelana("excess", beside).stderr
 
 
 @pytest.mark.parametrize(

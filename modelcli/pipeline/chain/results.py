@@ -87,7 +87,7 @@ def make_report(job: Job, products: Products, failures: Sequence[str]) -> list[s
     )
     products.report = made.path
     products.lines += [*made.tables, *made.lines, f"Report: {made.path}"]
-    _write_summary(config.out / SUMMARY, "".join(f"{line}\n" for line in products.lines))
+    write_summary(config.out / SUMMARY, "".join(f"{line}\n" for line in products.lines))
     return made.failures
 
 
@@ -99,7 +99,7 @@ def _each_once(failures: Sequence[str]) -> list[str]:
     return notes.lines()
 
 
-def _write_summary(path: Path, text: str) -> None:
+def write_summary(path: Path, text: str) -> None:
     content = text.encode(errors="backslashreplace")
     try:
         is_current = path.read_bytes() == content

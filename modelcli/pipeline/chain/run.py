@@ -29,13 +29,14 @@ from modelcli.pipeline.chain.ledger import Ledger
 from modelcli.pipeline.chain.optics import MeasuredOptics, measure_optics, with_own_tables
 from modelcli.pipeline.chain.plan import Plan
 from modelcli.pipeline.chain.preparation import Calibrating, calibrate, calibration_needed
-from modelcli.pipeline.chain.results import make_report, make_store
+from modelcli.pipeline.chain.results import SUMMARY, make_report, make_store, write_summary
 from modelcli.pipeline.chain.simulations import FOLDER, Simulations, Simulator
 from modelcli.pipeline.file_lists import RUNS, files_of
 from modelcli.pipeline.gen_templates import gen_templates, missing_banks
 from modelcli.pipeline.inputs import Glance, first_readable, readable
 from modelcli.pipeline.reconstruct import reco_stage, reconstruct
 from modelcli.pipeline.select import select, select_stage
+from modelcli.pipeline.selected_runs import NothingGood
 from modelcli.pipeline.survey import FOLDER as SURVEYS
 from modelcli.pipeline.survey import survey_stage
 from modelcli.pipeline.work_folder import WorkFolder, check_array
@@ -245,13 +246,25 @@ class _Chain:
         # Each set of cuts keeps the same observations, so the first tells which there are.
         run_of_reco = {reco: path for path, reco in reversed(recos.items())}
         runs_of = [{path: run_of_reco[reco] for reco, path in own.items()} for own in selected if own]
-        simulations = self._simulate(runs_of[0], plan.seconds("simulate"), progress)
+        try:
+            simulations = self._simulate(runs_of[0], plan.seconds("simulate"), progress)
+        except NothingGood as error:
+            self._end_without_results(str(error))
+            return
         for_sims = dataclasses.replace(config, out=config.out / FOLDER)
         with step("fit simulations", "fitting the simulations"):
             sim_recos = self._fit(self.given_sims or self.simulator.paths(simulations), for_sims)
         for products, run_of in zip(self.result.products, runs_of, strict=True):
             with step("results", "writing the results", 1 / len(runs_of)):
                 self._finish(products, run_of, simulations, list(dict.fromkeys(sim_recos.values())))
+
+    def _end_without_results(self, reason: str) -> None:
+        """The summary must not go on quoting a flux from runs that are now judged bad."""
+        line = f"{reason}. No DL3 store, flux or report was written; any in the folder are from an earlier call"
+        log.error("%s", line)
+        self.result.failures.append(line)
+        for products in self.result.products:
+            write_summary(products.config.out / SUMMARY, f"{line}\n")
 
     def _measure_optics(self) -> list[Path]:
         """Gives the runs that could be read."""

@@ -7,10 +7,11 @@ import numpy as np
 
 from modelcli.kernel import f32, hot, ticks
 from modelcli.likelihood.suppression import likely_charge
+from modelcli.reco.fit.elimination import copy_row
 from modelcli.reco.fit.geometry import place_image
 from modelcli.reco.fit.hillas import LOOSE
 from modelcli.reco.fit.load_images import block_count, count_images, load_images
-from modelcli.reco.fit.minimise import Controls, copy_row
+from modelcli.reco.fit.minimise import Controls
 from modelcli.reco.fit.objective import Objective
 from modelcli.reco.fit.packing import Cameras, Events
 from modelcli.reco.fit.residuals import SUMS_TYPE, Corrections, sum_residuals

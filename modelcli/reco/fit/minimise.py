@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelcli.kernel import hot, inlined
+from modelcli.kernel import hot
+from modelcli.reco.fit.elimination import copy_row, eliminate
 from modelcli.reco.fit.geometry import ROUND_WITHIN, offset_to_axis
 from modelcli.reco.fit.objective import Objective, evaluate
 from modelcli.reco.fit.workspace import N_SHOWER, NOW, TRIAL, Workspace
@@ -23,32 +24,6 @@ class Controls(NamedTuple):
     max_iterations: int  # 0 only evaluates the start
     tolerance: float
     held: np.ndarray  # bool for each of the shower's parameters; only calibrations hold any
-
-
-@hot
-def copy_row(source: np.ndarray, target: np.ndarray) -> None:
-    for j in range(min(len(source), len(target))):
-        target[j] = source[j]
-
-
-@inlined
-def eliminate(solved: np.ndarray, n: int) -> float:
-    """Gauss-Jordan elimination of `n` normal equations, whose matrix and right-hand sides are the columns of `solved`.
-
-    The first right-hand side is half the gradient of -2 ln L, and turns into the step to subtract. Returns the gain
-    that this step promises; NaN if the matrix has no minimum.
-    """
-    gain = 0.0
-    for on in range(n):
-        pivot = solved[on, on]
-        for k in range(on, solved.shape[1]):
-            solved[on, k] /= pivot
-        gain += pivot * solved[on, n] ** 2 if pivot > 0 else math.nan
-        for j in range(n):
-            factor = solved[j, on] if j != on else 0.0
-            for k in range(on, solved.shape[1]):
-                solved[j, k] -= factor * solved[on, k]
-    return gain
 
 
 @hot

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from modelcli.kernel import f32, hot
-from modelcli.reco.fit.minimise import Controls, copy_row, minimise
+from modelcli.reco.fit.elimination import copy_row
+from modelcli.reco.fit.minimise import Controls, minimise
 from modelcli.reco.fit.objective import Objective, evaluate, settle
 from modelcli.reco.fit.probes import SAME_SEED, apart, set_probes
 from modelcli.reco.fit.workspace import BEST, N_SHOWER, NOW, Workspace

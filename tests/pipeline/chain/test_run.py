@@ -211,5 +211,9 @@ def test_the_measured_optics_are_used_and_a_bad_run_is_left_out(night, monkeypat
     Path("later.root").rename(second)
     assert (night.call(*words).exit_code, fitted(night)) == (0, ["1"])
 
+    Path("mine.csv").write_text("obs_id,verdict\n1,bad\n2,bad\n")
+    assert night.call(*words, "--quality", "mine.csv").exit_code == 3
+    assert "no good time is left" in Path("out/summary.txt").read_text()
+
     result = night.call(*words, "--until", "select", "--optical-efficiency", "1")
     assert efficiency(first.stem) == 1 and "of the optical efficiency that was given, and used" in result.stderr
