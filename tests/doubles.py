@@ -76,6 +76,14 @@ class Reconstructor:
         }
 
 
+def survey_run(run, instrument, source_radius):
+    """It reads every event, and finds nothing to measure."""
+    from modelcli.optics.survey import joined
+
+    list(run.batches())
+    return joined([])
+
+
 def _model(instrument, banks, likelihood_settings, fit_settings, likelihood=None, goodness=None, azimuth=180.0):
     parts = {"instrument": instrument, "banks": banks, "likelihood": likelihood, "goodness": goodness}
 
@@ -94,6 +102,7 @@ MODULES = {
     "modelcli.templates.bank": SimpleNamespace(Bank=lambda grid, load: SimpleNamespace(grid=grid, load_slab=load)),
     "modelcli.training.calibrate_likelihood": SimpleNamespace(calibrate_likelihood=calibrate),
     "modelcli.training.calibrate_goodness": SimpleNamespace(calibrate_goodness=calibrate),
+    "modelcli.optics.surveyor": SimpleNamespace(survey_run=survey_run),
     "modelcli.reco.model": SimpleNamespace(Model=_model),
     "modelcli.reco.learned": SimpleNamespace(lent_to=_as_it_is),
     "modelcli.reco.version_1": SimpleNamespace(upgraded_likelihood=_as_it_is, upgraded_goodness=_as_it_is),

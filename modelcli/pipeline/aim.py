@@ -43,8 +43,11 @@ class Aim:
     def settings(self) -> dict[str, Any]:
         """What an output records of this, so that it is made again when it changes."""
         choice = [as_plain(self.targets), self.science.max_offset, self.science.wobble_offset]
-        settings: dict[str, Any] = {"target": self.target, "targets": choice if self.targets else None}
-        return settings | ({"left_out": self.left_out.settings()} if self.left_out.table_name else {})
+        return {
+            "target": self.target,
+            "targets": choice if self.targets else None,
+            "left_out": self.left_out.settings(),
+        }
 
     def masking(self, science: ScienceSettings) -> ScienceSettings:
         """The settings, with no background taken from around any of the listed sources."""

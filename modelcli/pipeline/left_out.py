@@ -41,10 +41,10 @@ class LeftOut:
         found = {obs_id: Measured(row["efficiency"], row["efficiency_error"]) for obs_id, row in rows.items()}
         return {obs_id: each for obs_id, each in found.items() if each.is_measured and each.value > 0}
 
-    def settings(self) -> str:
-        """Text that changes with anything that the results or their notes take from the table."""
+    def settings(self) -> str | None:
+        """Text that changes with anything that the results or their notes take from the table; None without one."""
         verdicts = [(obs_id, run.is_good, run.reason, run.bad_times) for obs_id, run in self.judged.items()]
-        return digest([self.table_name, self.keeps_bad, verdicts])
+        return digest([self.table_name, self.keeps_bad, verdicts]) if self.table_name else None
 
     def notes(self, obs_ids: Collection[int]) -> list[str]:
         """What becomes of these observations, for the log and the outputs."""

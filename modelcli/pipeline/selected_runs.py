@@ -34,7 +34,6 @@ def is_current(header: Header | None, settings: Mapping[str, Any], inputs: Seque
     """
     return (
         header is not None
-        and ("left_out" in header.settings) == ("left_out" in settings)
         and header.made_with({**header.settings, **settings})
         and len(header.inputs) == len(inputs)
         and all(source.matches(path) for source, path in zip(header.inputs, inputs, strict=True))

@@ -48,7 +48,7 @@ def test_a_night_goes_through_to_its_report(station, cron):
     assert "run40002.root: truncated" in result.stderr
     results = [f"{stem}.{kind}.root" for stem in ("first θ run", "run40004") for kind in ("reco", "selected")]
     assert station.listing() == sorted(
-        [*results, ".modelana-ledger.json", "modelana.log", "report.html", "summary.txt"]
+        [*results, ".modelana-ledger.json", "modelana.log", "report.html", "summary.txt", "surveys"]
     )
     first_report = (station.out / "report.html").read_bytes()
 
@@ -78,4 +78,4 @@ def test_sigterm_reaches_the_stage(station, cron):
     process.send_signal(signal.SIGTERM)
     assert finished(process).returncode == 143
     assert not is_alive(station.entries()[0][0])
-    assert station.listing() == ["modelana.log"]
+    assert station.listing() == [".modelana-ledger.json", "modelana.log", "surveys"]

@@ -19,6 +19,7 @@ from modelcli.io.header import Header
 from modelcli.io.root.run_writer import write_batches
 from modelcli.optics.survey import joined
 from modelcli.pipeline import inputs
+from tests import doubles
 from tests.harness import CONFIG, EXAMPLES, finished, wait_until
 from tests.surveys import survey
 
@@ -165,6 +166,7 @@ def test_a_killed_job_is_finished_by_the_next_call_and_two_calls_take_turns(nigh
         ".modelana-ledger.json",
         "report.html",
         "summary.txt",
+        "surveys",
     ]
 
 
@@ -190,12 +192,14 @@ def test_the_measured_optics_are_used_and_a_bad_run_is_left_out(night, monkeypat
 
     def made_up(run, *_):
         obs_id, air = run.header.run_id, 1.0 if run.header.run_id == 1 else 0.5
-        return joined(survey(obs_id, mirror[obs_id], air, n_rings=900, tel_id=tel_id) for tel_id in (1, 2, 3, 4))
+        return joined(
+            survey(obs_id, mirror[obs_id], air, threshold=5.3, n_rings=900, tel_id=tel_id) for tel_id in (1, 2, 3, 4)
+        )
 
     def efficiency(name):
         return load_selected(Path(f"out/{name}.selected.root")).telescopes[0].optical_efficiency
 
-    monkeypatch.setattr("modelcli.optics.surveyor.survey_run", made_up)
+    monkeypatch.setattr(doubles.MODULES["modelcli.optics.surveyor"], "survey_run", made_up)
     first, second = sub_runs(EXAMPLES[0], 1, 2)
     second.rename("later.root")
     sub_runs(EXAMPLES[1], 2, 1)
@@ -205,6 +209,9 @@ def test_the_measured_optics_are_used_and_a_bad_run_is_left_out(night, monkeypat
     assert [efficiency(name) for name in ("run1.0000", "sims/like1.sim")] == pytest.approx([0.8, 0.8], abs=0.005)
     assert "observation 2 is bad by runs.csv, and is left out" in result.stderr
     assert list(fits.getdata("out/dl3/obs-index.fits.gz")["OBS_ID"]) == [1]
+
+    before = written("out")
+    assert (night.call(*words).exit_code, written("out")) == (0, before)
 
     fitted(night)
     mirror[1] = 0.805
