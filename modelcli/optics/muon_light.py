@@ -1,4 +1,4 @@
-"""The image of a muon that passes through or beside the dish (Vacanti et al. 1994, Astropart. Phys. 2, 1).
+"""The image of a muon that passes through or beside the dish.
 
 A muon's Cherenkov light is a cone of half angle θ. What it sends toward one azimuth φ falls on a line from its impact
 point, so the camera's ring is as bright there as that line's chord D(φ) across the mirror is long:

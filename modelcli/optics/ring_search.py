@@ -38,7 +38,7 @@ def band_of(optics: MuonOptics) -> float:
 def _circle_through(places: np.ndarray, charge: np.ndarray, lit: np.ndarray, near: Circle, reach: float) -> Circle:
     """The circle through those `lit` pixels that lie within `reach` (deg) of the circle `near`.
 
-    It is the weighted least-squares solution of x² + y² = 2 a x + 2 b y + c, which is linear (Chaudhuri & Kundu 1993).
+    It is the weighted least-squares solution of x² + y² = 2 a x + 2 b y + c, which is linear (Kundu and Chaudhuri).
     Below, z stands for x² + y².
     """
     total = sum_x = sum_y = sum_z = sum_xx = sum_xy = sum_yy = sum_xz = sum_yz = 0.0

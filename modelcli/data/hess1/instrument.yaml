@@ -14,7 +14,7 @@ geomagnetic_field: [12.5, 25.9]  # µT toward north and up
 types:
   - name: hess1
     mirror_area: 106.36  # m²
-    dish: {outline: 6.5, hole: 0}  # m, radii; the dish is 13 m across (Bernlöhr et al. 2003)
+    dish: {outline: 6.5, hole: 0}  # m, radii; the dish is 13 m across (astro-ph/0403052)
     n_pixels: 960
     pixel_pitch: 0.16064  # deg
     pixel_shape: hexagon
