@@ -1,35 +1,37 @@
-"""`calib-optics` against `reconstruct`, and our fit of a muon ring against ctapipe's, on the simulated night."""
+"""`calib-optics` against `reconstruct`, and our fit of a muon ring against ctapipe's, on simulated nights."""
 
 import time
 import warnings
 
 import numpy as np
-from north_runs import night
+from score_optics import NIGHTS, night_of
 
 import modelana
-from benchmarks.measure import Bench, fastest
+from benchmarks.measure import Bench, together
 from benchmarks.north import bench_for
 from modelcli.instrument.assemble import load_instrument
 from modelcli.instrument.events import EventBatch
 from modelcli.optics.scanner import Scanner
 
 RINGS_FOR_CTAPIPE = 30
-FEW_EVENTS = "lstchain_real_run4192.dl1.h5"
 
 
 def optics(bench: Bench) -> None:
-    """calib-optics over reconstruct on one core, and the time to fit a muon ring."""
+    """calib-optics over reconstruct on one core, start-up included, and the time to fit a muon ring."""
     bench = bench_for(bench, "lst1.yaml")
-    folder, few = night(bench.reference, "--showers", "2000", "--run", "1"), bench.reference / "public" / FEW_EVENTS
-    ours, ours_idle, fit, fit_idle = (
-        fastest(bench.command(stage, runs, "--work", bench.work, "--out", bench.new_folder("out"), "--force"), 3)
-        for stage in ("calib-optics", "reconstruct")
-        for runs in (folder, few)
-    )
-    bench.show(f"calib-optics ({ours:.1f} s) over reconstruct ({fit:.1f} s)", ours / fit, "×")
-    bench.show("the same, start-up aside", (ours - ours_idle) / (fit - fit_idle), "×", most=0.333)
+    folders = [night_of(name, bench.reference) for name in NIGHTS]
+    for stage in ("calib-optics", "reconstruct"):  # which compiles their kernels
+        together(
+            bench.command(stage, max(folders[0].glob("*.h5")), "--work", bench.work, "--out", bench.new_folder("out"))
+        )
+    for label, runs, most in (("one night", folders[:1], None), (f"{len(folders)} nights", folders, 0.333)):
+        ours, fit = (
+            together(bench.command(stage, *runs, "--work", bench.work, "--out", bench.new_folder("out"))).seconds
+            for stage in ("calib-optics", "reconstruct")
+        )
+        bench.show(f"{label}: calib-optics ({ours:.1f} s) over reconstruct ({fit:.1f} s)", ours / fit, "×", most=most)
 
-    with modelana.open_run(min(folder.glob("*.h5"))) as run:
+    with modelana.open_run(min(folders[0].glob("*.h5"))) as run:
         scanner, [batch] = Scanner(load_instrument("lst1"), run.header), run.batches(10_000)
     scanned = scanner.scan(batch)
     rings = [batch.part(event, event + 1, run.header.array) for event in scanned.event[scanned.images["converged"]]]
