@@ -21,6 +21,7 @@ RING_SCATTER = 0.07  # of one ring's light, with some to spare for a median
 PLAUSIBLE_MIRRORS = (0.2, 2.0)
 # deg². CORSIKA's rings are wider by this than the model's, at any energy, impact and place in the camera.
 UNMODELLED_BROADENING = 0.0138**2
+RESPONSE = 1.2  # the fitted broadening of those rings grows by this times the variance with which they are blurred
 BROADENING_FLOOR = 0.006**2  # deg²: how well the profile's model holds, however many rings there are
 SEEN_FROM = 1.5  # errors; a smaller broadening is none
 _CLIP = 2.5  # robust spreads
@@ -82,8 +83,8 @@ def measure_mirrors(rings: np.ndarray, widest_angle: float, scattering: float, s
     # changes with the air's density, and the rings themselves show it.
     fastest = float(np.quantile(rings["angle"], FASTEST_QUANTILE))
     broadening = _robust_mean(rings["broadening"][rings["angle"] > LEAST_ANGLE_FOR_PSF * fastest])
-    variance = broadening.value - UNMODELLED_BROADENING - scattering * (fastest**2 - widest_angle**2)
-    variance_error = math.hypot(broadening.error, BROADENING_FLOOR)
+    variance = (broadening.value - UNMODELLED_BROADENING - scattering * (fastest**2 - widest_angle**2)) / RESPONSE
+    variance_error = math.hypot(broadening.error / RESPONSE, BROADENING_FLOOR)
     added = variance if variance > SEEN_FROM * variance_error else 0.0
     blur = Measured(math.sqrt(added), math.sqrt(added + variance_error) - math.sqrt(added))
     psf = math.sqrt(stated_psf**2 + 2 * added)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from modelcli.config.optics import OpticsSettings, QualitySettings
 from modelcli.io.clear_air_table import read_clear_air, write_clear_air
 from modelcli.optics.calibration import Reference, calibrate_optics
+from modelcli.optics.mirrors import RESPONSE
 from modelcli.optics.survey import joined
 from modelcli.optics.verdict import judge
 from tests.surveys import START, survey
@@ -103,7 +104,7 @@ def test_denser_air_is_no_blur():
     cold.rings["angle"] *= 1.02
     cold.rings["broadening"] += scattering * (cold.rings["angle"] ** 2 - cold.slices["widest_angle"][0] ** 2)
     assert rows_of(cold)[0].mirrors.blur.value == 0
-    cold.rings["broadening"] += 0.02**2
+    cold.rings["broadening"] += RESPONSE * 0.02**2
     mirrors = rows_of(cold)[0].mirrors
     assert (mirrors.blur.value, mirrors.psf.value) == pytest.approx((0.02, np.hypot(0.025, 0.02 * 2**0.5)), abs=0.001)
 
