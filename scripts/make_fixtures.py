@@ -41,7 +41,9 @@ def main(work: Path) -> None:
     modelana("config", "commented.yaml")
 
     run = repeated_run(FIXTURES.parent / "v1" / "example.root", Path("example.root"), N_EVENTS, run_id=40001)
-    modelana("calib-optics", EXAMPLE, "--out", "optics")
+    whole_run = Path(shutil.copy(EXAMPLE, "."))
+    modelana("calib-optics", whole_run, "--out", "optics")
+    whole_run.unlink()
     gammas = shutil.copy(EXAMPLE.parent / "simulation" / "gamma.root", tempfile.mkdtemp(dir="."))
     for source, out in ((run, Path()), (Path(gammas), Path(gammas).parent)):
         modelana("reconstruct", source, "--work", work, "--out", out)
