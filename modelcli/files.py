@@ -76,6 +76,16 @@ def atomic_output(path: Path) -> Iterator[Path]:
         claimed.commit()
 
 
+def write_if_changed(path: Path, text: str) -> None:
+    """A file that already holds this text is left alone, so that nothing made from it seems out of date."""
+    content = text.encode(errors="backslashreplace")
+    with contextlib.suppress(OSError):
+        if path.read_bytes() == content:
+            return
+    with atomic_output(path) as draft:
+        draft.write_bytes(content)
+
+
 @contextlib.contextmanager
 def naming_failure(path: Path) -> Iterator[None]:
     """Turn a full disk or a forbidden folder into one line about the output `path`."""

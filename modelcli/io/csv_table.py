@@ -1,6 +1,5 @@
 """The plain CSV tables that we write for people and scripts: one header line, and a format version in each row."""
 
-import contextlib
 import csv
 import io
 import re
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from modelcli.errors import InputError
-from modelcli.files import atomic_output
+from modelcli.files import write_if_changed
 from modelcli.instrument.sheet import Sheet
 from modelcli.io.header import FORMAT_VERSION
 
@@ -20,17 +19,11 @@ _FORMULA = ("=", "+", "-", "@")  # a spreadsheet would run a text that starts so
 
 
 def write_csv(path: Path, names: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
-    """A file that already holds this is left alone, so that nothing made from it seems out of date."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([*names, VERSION_COLUMN])
     writer.writerows([*(_cell(row[name]) for name in names), FORMAT_VERSION] for row in rows)
-    content = text.getvalue().encode(errors="backslashreplace")
-    with contextlib.suppress(OSError):
-        if path.read_bytes() == content:
-            return
-    with atomic_output(path) as draft:
-        draft.write_bytes(content)
+    write_if_changed(path, text.getvalue())
 
 
 def _cell(value: object) -> object:

@@ -76,8 +76,9 @@ def night_optics_of(table: NightTable, obs_id: int, tel_ids: Collection[int]) ->
 
 def _is_the_product(path: Path) -> bool:
     """Whether the columns of `calib-optics` still agree, as far as the table has them."""
+    sheet = _read(path)
     with contextlib.suppress(InputError):  # another table's columns of these names may hold anything
-        mirror, air, both = (optional_numbers(_read(path), name) for name in ("mirror", "transmission", "efficiency"))
+        mirror, air, both = (optional_numbers(sheet, name) for name in ("mirror", "transmission", "efficiency"))
         return not (np.abs(mirror * air / both - 1) > 0.005).any()
     return True
 

@@ -70,9 +70,9 @@ def write_tables(
 
     calibration = calibrate_optics(list(surveys.values()), config.optics, config.quality, reference)
     rows, verdicts = calibration.rows, judge(calibration.rows, config.quality)
-    warnings, about_files = _warnings(rows), list[str]()
+    warnings = _warnings(rows)
     optics, quality, clear_air = (config.out / table.NAME for table in (optics_table, quality_table, clear_air_table))
-    written = _WrittenTables(config.out / PLOT, about_files)
+    written = _WrittenTables(config.out / PLOT)
     if written.make_way(optics, config.input.optical_efficiency, "--optics"):
         optics_table.write_optics(optics, rows)
     if written.make_way(quality, config.quality.table, "--quality"):
@@ -82,35 +82,30 @@ def write_tables(
         clear_air_table.write_clear_air(clear_air, calibration.clear_air, instrument, config.optics)
     settings = {"optics": as_plain(config.optics), "quality": as_plain(config.quality), "tables": written.digests()}
     write_optics_plot(config.out / PLOT, rows, verdicts, Header("optics", settings, notes=tuple(warnings)))
-    for line in about_files:
-        log.warning("%s", line)
     return OpticsResult(config.out, rows, verdicts, warnings, _a_ring(surveys), outcomes)
 
 
 class _WrittenTables:
     """The plot's header records each table as we wrote it, so that a user's edits are never written over."""
 
-    def __init__(self, plot: Path, warnings: list[str]) -> None:
+    def __init__(self, plot: Path) -> None:
         from modelcli.presentation.picture import picture_header
 
         header = picture_header(plot)
         self._earlier: dict[str, str] = dict(header.settings.get("tables", {})) if header else {}
         self._written: list[Path] = []
-        self._warnings = warnings
 
     def make_way(self, table: Path, given: Path | None, option: str) -> bool:
         """Whether `table` may be written: not if it is the one `given` as that `option`. An edited one is set aside."""
         if table.exists() and given is not None and os.path.realpath(given) == os.path.realpath(table):
-            self._warnings.append(
-                f"{table}: is given as {option}, and so is not written anew; move it to get a new one"
-            )
+            log.warning("%s: is given as %s, and so is not written anew; move it to get a new one", table, option)
             return False
         if table.exists() and table.name in self._earlier and Source.of(table).sha256 != self._earlier[table.name]:
             names = (table.with_suffix(f".edited{number or ''}.csv") for number in itertools.count())
             kept = next(name for name in names if not name.exists())
             with naming_failure(kept):
                 table.replace(kept)
-            self._warnings.append(f"{table}: was edited, and is now {kept.name}; to use that, give it as {option}")
+            log.warning("%s: was edited, and is now %s; to use that, give it as %s", table, kept.name, option)
         self._written.append(table)
         return True
 

@@ -53,11 +53,10 @@ def display_rings(config: Config, run: Path, event_id: int, obs_id: int | None =
     types = [instrument.types[index].name for index in match_types(instrument, header.array)]
     if not (rings := fitted_rings(instrument, header, event, _images(event, header, types, None))):
         return None
-    title = f"{run.name}, observation {event.obs_id[0]}, event {event_id}{' (simulated)' if event.truth else ''}"
     settings = {"instrument": fingerprint(instrument), "event_id": event_id, "obs_id": int(event.obs_id[0])}
     output = display_path(config, run, event_id, obs_id).with_suffix(".ring.png")
     with styled():
-        figure = draw_rings(title.encode(errors="backslashreplace").decode(), rings)
+        figure = draw_rings(_title(run, event), rings)
         write_picture(output, figure, Header("display", settings, (Source.of(run),), header.notes))
     return output
 
@@ -95,7 +94,7 @@ def fit_for_display(
         passed = _judge(cuts, columns, RunSummary.of(header, types))
 
     notes = list(header.notes)
-    title = f"{path.name}, observation {event.obs_id[0]}, event {event_id}{' (simulated)' if truth else ''}"
+    title = _title(path, event)
     if not is_calibrated(model.likelihood, model.goodness):
         notes.append(UNCALIBRATED)
         title += "; energy scale and goodness uncalibrated"
@@ -107,10 +106,14 @@ def fit_for_display(
         "obs_id": int(event.obs_id[0]),
         "optical_efficiency": optical_efficiency,
     }
-    printable = title.encode(errors="backslashreplace").decode()
     images = _images(event, header, types, predicted)
-    fitted = FittedEvent(printable, header.array, images, fit, truth, passed)
+    fitted = FittedEvent(title, header.array, images, fit, truth, passed)
     return fitted, Header("display", settings, (Source.of(path),), tuple(notes))
+
+
+def _title(run: Path, event: EventBatch) -> str:
+    name = run.name.encode(errors="backslashreplace").decode()
+    return f"{name}, observation {event.obs_id[0]}, event {event.event_id[0]}{' (simulated)' if event.truth else ''}"
 
 
 def _judge(cuts: Cuts, columns: Columns, run: RunSummary) -> dict[str, bool]:

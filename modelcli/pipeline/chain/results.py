@@ -5,7 +5,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from modelcli.files import atomic_output
+from modelcli.files import write_if_changed
 from modelcli.io.gadf import store
 from modelcli.notes import Notes
 from modelcli.pipeline.batch.tasks import Failure, attempt
@@ -87,7 +87,7 @@ def make_report(job: Job, products: Products, failures: Sequence[str]) -> list[s
     )
     products.report = made.path
     products.lines += [*made.tables, *made.lines, f"Report: {made.path}"]
-    write_summary(config.out / SUMMARY, "".join(f"{line}\n" for line in products.lines))
+    write_if_changed(config.out / SUMMARY, "".join(f"{line}\n" for line in products.lines))
     return made.failures
 
 
@@ -97,14 +97,3 @@ def _each_once(failures: Sequence[str]) -> list[str]:
         subject, _, cause = failure.partition(": ")
         notes.add(subject, cause)
     return notes.lines()
-
-
-def write_summary(path: Path, text: str) -> None:
-    content = text.encode(errors="backslashreplace")
-    try:
-        is_current = path.read_bytes() == content
-    except OSError:
-        is_current = False
-    if not is_current:
-        with atomic_output(path) as draft:
-            draft.write_bytes(content)

@@ -29,7 +29,7 @@ from modelcli.pipeline.chain.ledger import Ledger
 from modelcli.pipeline.chain.optics import MeasuredOptics, measure_optics, with_own_tables
 from modelcli.pipeline.chain.plan import Plan
 from modelcli.pipeline.chain.preparation import Calibrating, calibrate, calibration_needed
-from modelcli.pipeline.chain.results import SUMMARY, make_report, make_store, write_summary
+from modelcli.pipeline.chain.results import SUMMARY, make_report, make_store
 from modelcli.pipeline.chain.simulations import FOLDER, Simulations, Simulator
 from modelcli.pipeline.file_lists import RUNS, files_of
 from modelcli.pipeline.gen_templates import gen_templates, missing_banks
@@ -264,7 +264,7 @@ class _Chain:
         log.error("%s", line)
         self.result.failures.append(line)
         for products in self.result.products:
-            write_summary(products.config.out / SUMMARY, f"{line}\n")
+            files.write_if_changed(products.config.out / SUMMARY, f"{line}\n")
 
     def _measure_optics(self) -> list[Path]:
         """Gives the runs that could be read."""

@@ -7,7 +7,6 @@ import dataclasses
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -54,17 +53,13 @@ class Simulator:
         self._job = job
         self._config = dataclasses.replace(config, out=config.out / FOLDER)
         self._ledger = ledger
+        self._aim = Aim.of(config, job.target)
         instrument = fingerprint(WorkFolder(config).instrument)
         # What a table says of an observation is among its conditions.
         inputs = input_recipe(without_table(config).input, job.optical_efficiency)
         self._settings = [SIMULATOR, job.events, job.seed, instrument, inputs]
         self._table = config.input.optical_efficiency
         self._served_for = [self._settings, Aim.for_each_file(config, job.target).settings()]
-
-    @cached_property
-    def _aim(self) -> Aim:
-        """Read only when it is needed, since the chain first has to write the table of run quality."""
-        return Aim.of(self._config, self._job.target)
 
     def most_needed(self, runs: list[Path]) -> int:
         """How many simulations the runs may need, as far as their names tell before they are opened."""
