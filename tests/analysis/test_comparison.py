@@ -8,6 +8,7 @@ from scipy import stats
 
 from modelcli.analysis.comparison import binning, checks
 from modelcli.analysis.comparison.sample import Sample
+from modelcli.analysis.comparison.spectrum import Spectrum, fit_spectrum
 
 
 def sample(value, weight=1.0, shower=None):
@@ -71,3 +72,25 @@ def test_copies_of_a_throw_add_no_precision(seed, reuse):
     edges = np.linspace(-2, 2, 5)
     assert often.worth == pytest.approx(once.worth)
     assert often.histogram(edges)[1] == pytest.approx(once.histogram(edges)[1])
+
+
+def fitted_to(curvature, n_gammas, seed):
+    """The fit to energies that are drawn from a log-parabola, in bins of which the last is two decades wide."""
+    rng = np.random.default_rng(seed)
+    energy = np.geomspace(0.05, 25, 20_000)
+    simulated = Sample(energy, energy, energy, energy, energy > 0, np.arange(len(energy)))  # weights: dE for each
+    chance = Spectrum(2.5, curvature).applied_to(simulated).weight
+    data = sample(rng.choice(energy, n_gammas, p=chance / chance.sum()))
+    return fit_spectrum(data, simulated, np.array([0.05, 0.07, 0.1, 0.16, 0.25, 25]), Spectrum(2.0))
+
+
+def test_the_scatter_of_a_faint_power_law_is_not_taken_for_a_curvature():
+    spectra = [fitted_to(0.0, 200, seed) for seed in range(20)]
+    assert [spectrum.curvature for spectrum in spectra] == [0] * 20
+    assert [spectrum.index for spectrum in spectra] == pytest.approx([2.5] * 20, abs=0.4)
+
+
+def test_a_clear_curvature_is_found():
+    spectrum = fitted_to(0.3, 20_000, 0)
+    assert spectrum.curvature == pytest.approx(0.3, abs=0.05)
+    assert spectrum.index == pytest.approx(2.5, abs=0.2)

@@ -25,6 +25,7 @@ from modelcli.optics.measured import Measured
 # The gamma rays that a verdict needs, as `joint_worth` counts them: the excess is then known to a tenth.
 FEWEST_GAMMAS = 100
 _SPECTRUM_BINS_PER_DECADE = 5
+_FEWEST_IN_FITTED_BIN = 5  # gamma rays; fewer than a test needs, so that the fit sees how far the spectrum reaches
 _ENERGY_BINS_PER_DECADE = 2
 _LEAST_SHARE = 0.05  # of the gamma rays in a bin of energy, so that the brightest source fills no more than a page
 
@@ -97,7 +98,8 @@ def compare_target(
     fine_edges = binning.energy_edges(exposure, _SPECTRUM_BINS_PER_DECADE)
     spectrum_edges = binning.merged(fine_edges, measured, start.applied_to(exposure))
     if spectrum is None:
-        result.spectrum = fit_spectrum(measured, exposure, spectrum_edges, start)
+        fitted_edges = binning.merged(fine_edges, measured, start.applied_to(exposure), _FEWEST_IN_FITTED_BIN)
+        result.spectrum = fit_spectrum(measured, exposure, fitted_edges, start)
     else:
         result.spectrum = spectrum if spectrum.amplitude else spectrum.normalised(measured, exposure)
     expected = result.spectrum.applied_to(exposure)

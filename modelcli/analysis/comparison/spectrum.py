@@ -13,6 +13,7 @@ _CM2_PER_M2 = 1e4
 _INDEX_RANGE = (0.0, 8.0)
 _CURVATURE_RANGE = (-0.1, 1.0)  # a spectrum that bent up further would give a few showers at its ends all the weight
 _SPARE_BINS = 1  # beyond the number of parameters that are fitted
+_CLEAR_CURVATURE = 3.0  # standard deviations
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,21 @@ def given_spectrum(index: float | None, curvature: float | None, amplitude: floa
 def fit_spectrum(data: Sample, simulated: Sample, edges: np.ndarray, start: Spectrum) -> Spectrum:
     """The spectrum whose simulated gamma rays best give the excess in the bins `edges` of reconstructed energy.
 
-    The samples' value is that energy. With few bins the curvature stays that of `start`, and then the index too.
+    The samples' value is that energy. The curvature stays that of `start` unless the data ask for another. One that
+    followed their scatter would take all weight from the far showers in the wide outer bins.
     """
-    n_free = int(np.clip(len(edges) - 2 - _SPARE_BINS, 0, 2))  # the total takes one bin's freedom
+    n_free = len(edges) - 2 - _SPARE_BINS  # the total takes one bin's freedom
+    if n_free < 1:
+        return start.normalised(data, simulated)
+    straight, straight_chi2 = _fitted(data, simulated, edges, start, n_free=1)
+    if n_free < 2:
+        return straight
+    curved, curved_chi2 = _fitted(data, simulated, edges, straight, n_free=2)
+    return curved if straight_chi2 - curved_chi2 > _CLEAR_CURVATURE**2 else straight
+
+
+def _fitted(data: Sample, simulated: Sample, edges: np.ndarray, start: Spectrum, n_free: int) -> tuple[Spectrum, float]:
+    """With a free index, or with a free index and curvature; and the χ²."""
     excess, covariance = data.histogram(edges)
 
     def spectrum_of(free: np.ndarray) -> Spectrum:
@@ -71,9 +84,9 @@ def fit_spectrum(data: Sample, simulated: Sample, edges: np.ndarray, start: Spec
 
     free = np.array([start.index, start.curvature])[:n_free]
     bounds = np.transpose([_INDEX_RANGE, _CURVATURE_RANGE])[:, :n_free]
-    # The simulation's errors follow the spectrum, so they are taken anew from the first fit.
-    for _ in range(2 if n_free else 0):
-        _, simulated_covariance = spectrum_of(free).applied_to(simulated).histogram(edges)
-        variance = np.diag(covariance + simulated_covariance)
+    # The errors follow the spectrum, so they are taken anew from the first fit. An empty bin has an error too.
+    for _ in range(2):
+        expected, simulated_covariance = spectrum_of(free).applied_to(simulated).histogram(edges)
+        variance = np.maximum(np.diag(covariance), expected) + np.diag(simulated_covariance)
         free = least_squares(pulls, free, bounds=bounds, args=(variance,)).x
-    return spectrum_of(free)
+    return spectrum_of(free), float(np.sum(pulls(free, variance) ** 2))
