@@ -137,10 +137,11 @@ class Config:
 
     @property
     def name(self) -> str:
-        """What results call it."""
+        """What results call the config of their fit or cuts. Options such as --blind change only `science`."""
         if self.origin is None:
             return "made in Python"
-        return Path(self.origin.source).name + " (changed in Python)" * self.is_changed
+        as_read = self.origin.sections[:-1] == self.sections[:-1]
+        return Path(self.origin.source).name + ("" if as_read else " (changed in Python)")
 
 
 def settings_of(kind: Any) -> dict[str, Any]:

@@ -108,6 +108,7 @@ def test_chosen_cuts_serve_as_a_config(tmp_path):
     assert all("cuts.yaml" in shown and "efficiency" in shown for shown in (repr(chosen), chosen._repr_html_()))
     changed = dataclasses.replace(config, cuts=chosen.cuts)
     assert (config.name, changed.name) == ("faint.yaml", "faint.yaml (changed in Python)")
+    assert config.with_blind(0.5).name == "faint.yaml"
     with pytest.raises(modelana.InputError, match="changed in Python"):
         modelana.choose_cuts(changed, reco, efficiency=0.7)
 
