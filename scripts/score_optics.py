@@ -3,7 +3,7 @@
     python scripts/score_optics.py [NIGHT...] [--no-flux] [--work DIR]
 
 Each night is told nothing but its target. Only the hazy one is also given the clean night, as its reference for clear
-air. The last rows force a wrong calibration on a night, which `compare` should flag.
+air. The last rows force a wrong calibration on a night, to show how far the flux moves and whether `compare` sees it.
 """
 
 import argparse
@@ -26,7 +26,12 @@ NIGHTS = {
     "reduced": "--run 6 --mirror 0.85 --reduced",
 }
 # A night, and the optical efficiency that is forced on it. That also leaves its PSF as described.
-FORCED = {"yield-high": ("clean", 0.95 * 1.25), "yield-low": ("clean", 0.95 * 0.75), "psf-ignored": ("blurred", 0.8)}
+FORCED = {
+    "yield-high": ("clean", 0.95 * 1.25),
+    "yield-low": ("clean", 0.95 * 0.75),
+    "psf-ignored": ("blurred", 0.8),
+    "haze-ignored": ("hazy", None),  # for want of a reference
+}
 
 
 def night_of(name: str, reference: Path) -> Path:
