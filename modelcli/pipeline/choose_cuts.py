@@ -25,7 +25,7 @@ from modelcli.files import atomic_output
 from modelcli.instrument.geometry.sphere import Position
 from modelcli.instrument.runs.events import GAMMA, PROTON
 from modelcli.instrument.runs.throws import shape_notes
-from modelcli.io.header import HOW_TO_CALIBRATE, Header, Source
+from modelcli.io.header import Header, Source
 from modelcli.io.root.calibration_file import read_tables
 from modelcli.io.root.container import read_header
 from modelcli.io.root.results import Columns, concatenate, take
@@ -158,7 +158,18 @@ def _gamma_events(runs: Sequence[SelectedRun]) -> tuple[Columns, float]:
     offset = float(sources[np.argmin(np.abs(sources - _USUAL_OFFSET))])
     band = max(offset - _OFFSET_BAND, 0.0), offset + _OFFSET_BAND
     batches = crab_events(runs, *band, _stored_columns(runs))
-    return _known([_kept(batch) | {"theta2": batch["theta"] ** 2} for batch in batches]), offset
+    events = concatenate([_kept(batch) | {"theta2": batch["theta"] ** 2} for batch in batches])
+    _require_classifier(events["gammaness"], runs[0])
+    return _known([events]), offset
+
+
+def _require_classifier(gammaness: np.ndarray, run: SelectedRun) -> None:
+    """Without one, all events have NaN, or one and the same value."""
+    if len(gammaness) > 1 and len(np.unique(gammaness)) == 1:
+        raise InputError(
+            f"{run.path}: its gammaness tells nothing, as the calibration has no classifier; "
+            "give calib-goodness more hadrons and simulated gamma rays"
+        )
 
 
 def _stored_columns(runs: Sequence[SelectedRun]) -> list[str]:
@@ -220,8 +231,6 @@ def _live_time(observations: Sequence[Observation]) -> float:
 
 def _require_enough(gammas: Columns, background: Columns, runs: Sequence[SelectedRun], goal: Goal) -> None:
     first = _gamma_groups(runs)[0][0]
-    if len(gammas["rate"]) and not np.ptp(gammas["gammaness"]) > 0:
-        raise InputError(f"{first.path}: its gammaness tells nothing, as there is no classifier; {HOW_TO_CALIBRATE}")
     if len(gammas["rate"]) < MIN_GAMMAS:
         raise InputError(
             f"{first.path}: {len(gammas['rate'])} gamma rays have a gammaness and pass the config's other cuts, "

@@ -177,7 +177,10 @@ def select_file(
     if fatal and flow["all events"]:
         warnings.append(f"no event is left after the cut '{fatal}'")
     if (cuts.min_telescopes or 1) > len(run.telescopes) > 0:
-        warnings.append("the cuts ask for more telescopes than the run has; without --config, it gets its instrument's")
+        warnings.append(
+            "the cuts ask for more telescopes than the run has; "
+            "lower cuts.min_telescopes, or leave out --config for a built-in instrument"
+        )
     return [*shape_notes(reco.run.simulation), *warnings]
 
 
