@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from pathlib import Path
 
@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 MAX_TRAINING_RUNS = 4
 _TRAINING = "training"  # how the names of our own simulations for a calibration begin
+# Marks a stretch of work for the progress report: its name in the plan, its title, and its share of the planned time.
+Step = Callable[[str, str, float], contextlib.AbstractContextManager[None]]
 
 
 class Calibrating(Enum):
@@ -85,7 +87,9 @@ def _has_classifier(goodness: Tables) -> bool:
     return any(name.startswith("classifier") for name in goodness)
 
 
-def calibrate(job: Job, config: Config, needed: Calibrating, train: Sequence[Path], runs: Sequence[Path]) -> None:
+def calibrate(
+    job: Job, config: Config, needed: Calibrating, train: Sequence[Path], runs: Sequence[Path], step: Step
+) -> None:
     """A new instrument learns from simulated gamma rays like a few of the runs, and takes its hadrons from those."""
     options = dataclasses.replace(job.options, force=False)  # --force must not cost a calibration
     efficiency = job.optical_efficiency if train else None
@@ -94,10 +98,14 @@ def calibrate(job: Job, config: Config, needed: Calibrating, train: Sequence[Pat
         lacking = "classifier" if needed is Calibrating.A_CLASSIFIER else "calibration"
         log.info("no %s ships for this instrument, so one is made from simulated gamma rays and the runs", lacking)
         copied = _spread(config, runs)
-        train = [_simulate_training(job, config, list(copied), number) for number in range(len(copied))]
+        train = []
+        for number in range(len(copied)):
+            with step("training", "simulating gamma rays to calibrate on", 1 / len(copied)):
+                train.append(_simulate_training(job, config, list(copied), number))
         hadrons = [path for path, is_observed in copied.items() if is_observed]
-    calib_likelihood(config, () if needed is Calibrating.A_CLASSIFIER else train, options, efficiency)
-    calib_goodness(config, train, options, efficiency, hadrons, job.target)
+    with step("calibrations", "calibrating", 1.0):
+        calib_likelihood(config, () if needed is Calibrating.A_CLASSIFIER else train, options, efficiency)
+        calib_goodness(config, train, options, efficiency, hadrons, job.target)
 
 
 def _spread(config: Config, runs: Sequence[Path]) -> dict[Path, bool]:

@@ -148,7 +148,10 @@ class _Chain:
         if unfitted := [path for path in self.runs if path not in recos]:
             n_events = costs.count_events(unfitted, self.glance)
             words = f"fit about {costs.about(n_events)} events in {counted(len(unfitted), 'file')}"
-            plan.add("fit", words, costs.fit_cost(len(unfitted), n_events, self.glance).plus(costs.compiling_cost()))
+            compiling = costs.compiling_cost()
+            if compiling.alone:
+                words = f"compile the fit, and {words}"
+            plan.add("fit", words, costs.fit_cost(len(unfitted), n_events, self.glance).plus(compiling))
             self._warn_without_target()
         if job.reaches("select"):
             self._plan_selection(plan, list(recos.values()), len(unfitted), n_events)
@@ -167,10 +170,11 @@ class _Chain:
             plan.add("calibrations", f"calibrate on {counted(len(self.train), 'simulated run')}", cost)
         elif self.calibrating in (Calibrating.ON_OWN_SIMULATIONS, Calibrating.A_CLASSIFIER):
             events = self.job.train_events
-            cost = costs.calibration_cost(events).plus(costs.simulation_cost(events, self.glance))
+            cost = costs.simulation_cost(events, self.glance)
+            plan.add("training", f"simulate {events:,} gamma rays like the runs", cost)
             is_whole = self.calibrating is Calibrating.ON_OWN_SIMULATIONS
             use = "calibrate the instrument on them" if is_whole else "train the classifier on them and the runs"
-            plan.add("calibrations", f"simulate {events:,} gamma rays, and {use}", cost)
+            plan.add("calibrations", use, costs.calibration_cost(events))
 
     def _plan_optics(self, plan: Plan) -> None:
         read_reference(self.config)  # a bad one stops the command before the long work
@@ -228,8 +232,7 @@ class _Chain:
             with step("templates", "computing the templates"):
                 gen_templates(config, dataclasses.replace(self.options, force=False))
         if "calibrations" in plan.steps:
-            with step("calibrations", "calibrating"):
-                calibrate(job, config, self.calibrating, self.train, self.runs)
+            calibrate(job, config, self.calibrating, self.train, self.runs, step)
         runs = self.runs
         if self.surveys_runs:
             with step("optics", "measuring the optics"):

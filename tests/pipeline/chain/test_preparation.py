@@ -1,5 +1,7 @@
 """Which calibrations `modelana run` makes for a built-in instrument, by what ships for it."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -19,11 +21,11 @@ def prepare(station, monkeypatch):
     monkeypatch.setattr(preparation, "_simulate_training", lambda *_: simulated)
     monkeypatch.setattr("modelcli.pipeline.calibrate._checked", lambda run, *_: run)
 
-    def call(count, **options):
+    def call(count, step=lambda *_: nullcontext(), **options):
         config, runs = load_config("tiny.yaml"), [station.folder / run for run in station.runs[:count]]
         job = Job(tuple(runs), config, **options)
         needed = preparation.calibration_needed(job, WorkFolder(config), [], runs)
-        preparation.calibrate(job, config, needed, [], runs)
+        preparation.calibrate(job, config, needed, [], runs, step)
         return needed
 
     return call
@@ -39,6 +41,13 @@ def learned_from(station, kind):
 
 def test_a_classifier_that_ships_is_kept(prepare, station):
     assert (prepare(2), learned_from(station, "goodness")) == (Calibrating.NOTHING, 0)
+
+
+def test_each_simulation_takes_only_its_share_of_the_progress(prepare, monkeypatch):
+    ships(monkeypatch, "shower")
+    shares = []
+    prepare(2, step=lambda name, _, share: nullcontext(shares.append((name, share))))
+    assert shares == [("training", 0.5), ("training", 0.5), ("calibrations", 1.0)]
 
 
 def test_a_classifier_that_does_not_ship_learns_from_the_runs(prepare, station, monkeypatch):
