@@ -40,7 +40,8 @@ def quality_section(name: str, runs: Mapping[int, JudgedRun], keeps_bad: bool) -
     fate = "count all the same, as was asked" if keeps_bad else "are left out of the results"
     caption = (
         f"From {name}. Mirror is the optical efficiency from muon rings, relative to the nominal one. Air is the "
-        "atmospheric transmission, relative to a clear night. A mirror or PSF in brackets was assumed, not measured. "
+        "atmospheric transmission, relative to a clear night; it is also 1 where it could not be measured. "
+        "A mirror or PSF in brackets was assumed, not measured. "
         f"Bad runs, and the times that are cut out of good ones, {fate}."
     )
     return Section("Optics and run quality", tables=[Table("Observations", HEADS, rows, caption)])
