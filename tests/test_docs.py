@@ -12,6 +12,7 @@ from modelcli import __version__
 from modelcli.cli.exits import Exit
 from modelcli.cli.main import COMMANDS, cli
 from modelcli.cli.topics import EXIT_CODES
+from modelcli.instrument.reading.assemble import load_instrument
 from scripts import site_hooks
 from tests.harness import REPOSITORY
 
@@ -62,6 +63,14 @@ def test_the_guides_name_only_commands_and_options_that_exist(name):
         command, *words = shlex.split(line, comments=True)
         cli.get_command(None, command).make_context(command, words, click.Context(cli))
     assert set(re.findall(r"`(--[\w-]+)", prose(page))) <= set().union(*map(options_of, COMMANDS))
+
+
+def test_the_description_in_the_guide_is_understood(tmp_path):
+    [text] = re.findall(r"```yaml\n(.*?)```", (REPOSITORY / "docs" / "own-telescope.md").read_text(), re.DOTALL)
+    (tmp_path / "mine.yaml").write_text(text)
+    (tmp_path / "efficiency.csv").write_text("wavelength_nm,total\n260,0.02\n300,0.1\n400,0.2\n500,0.1\n650,0.01\n")
+    [kind] = load_instrument(str(tmp_path / "mine.yaml")).types
+    assert (kind.name, kind.mirror_area, kind.psf) == ("mine", 12, 0.05)
 
 
 def test_the_page_of_commands_has_every_option_and_exit_code():
