@@ -3,6 +3,7 @@ site_name: modelana
 strict: true
 use_directory_urls: false
 hooks: [scripts/site_hooks.py]
+extra_css: [site.css]
 theme:
   name: material
   font: false

@@ -1,19 +1,21 @@
-"""Make the manual's pictures: an event display, the θ² plot of examples/, and our resolution against the forests.
+"""Make the manual's pictures: plots of a report, an event display, a θ² plot, and our resolution against the forests.
 
     python scripts/make_figures.py
 
-Run it after `make score`, which prepares the work folders.
+Run it after `make` and `make score`, which write the report and prepare the work folders. It needs Chromium.
 """
 
 import argparse
 import json
+import re
+import subprocess
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, ImageOps
 from score import Analysis
 from score_north import ROWS, NorthAnalysis, by_bin
 
@@ -34,6 +36,8 @@ from modelcli.presentation.style import GREY, panel, series, styled
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 FORESTS = "Random forests"
+REPORT = REPOSITORY / "out" / "best" / "report.html"
+FROM_THE_REPORT = ("θ² on and off", "Significance map", "Spectrum", "Flux against time")
 Score = dict[str, Any]
 
 
@@ -92,6 +96,20 @@ def resolution_figure(instruments: dict[str, dict[str, Score]]) -> Figure:
     return figure
 
 
+def report_strip(scratch: Path) -> Path:
+    """Some of the report's plots side by side, as a browser draws them."""
+    page, picture = scratch / "strip.html", scratch / "strip.png"
+    plots = dict(re.findall(r'<img alt="Plot: (.*?)" src="(.*?)"', REPORT.read_text()))
+    images = "".join(f'<img width="390" src="{plots[title]}">' for title in FROM_THE_REPORT)
+    page.write_text(f'<body style="margin: 0; white-space: nowrap">{images}')
+    browser = ["chromium", "--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1600,600"]
+    subprocess.run([*browser, f"--screenshot={picture}", page.as_uri()], check=True, capture_output=True)
+    with Image.open(picture) as whole:
+        drawn = whole.crop(ImageOps.invert(whole.convert("RGB")).getbbox())
+    drawn.save(picture)
+    return picture
+
+
 def shrink(source: Path, target: Path) -> None:
     """A palette makes the file a third of the size."""
     with Image.open(source) as picture:
@@ -106,6 +124,7 @@ def make_figures(reference: Path, scored: Path, out: Path, scratch: Path) -> Non
         for run in (gammas, *sorted((REPOSITORY / "examples").glob("*.root")))
     )
     out.mkdir(parents=True, exist_ok=True)
+    shrink(report_strip(scratch), out / "report.png")
     shrink(display(config, gammas, typical_event(selected), dpi=90), out / "display.png")
     with styled():
         figures = {"theta2": theta2_figure(config, wobble), "resolution": resolution_figure(scores(reference, scored))}
