@@ -14,12 +14,12 @@ from modelcli.pipeline.aim import Aim
 from modelcli.pipeline.chain.job import Job
 from modelcli.pipeline.chain.ledger import Ledger, stamps
 from modelcli.pipeline.work_folder import WorkFolder
-from modelcli.reco.learned.calibration import SHOWER_QUANTILE
 
 log = logging.getLogger(__name__)
 
 NAME, FOLDER = "own_cuts.yaml", "preselected"  # within the output folder
 _NOMINAL_SHARE = 0.8  # of the camera's radius: the paper's 2° of 2.5° (4.5)
+_USUAL_SHARE = 0.7  # of gamma rays that the cut against hadrons keeps, as in the paper (4.3)
 # One round image hardly tells a direction. On SST-1M's off data, giving up this share of gamma rays gains 10% in S/√B.
 _LONE_SHARPNESS = 0.3
 _MOST_FILES = 20  # that give off data
@@ -53,7 +53,7 @@ def with_own_cuts(
     try:
         remarks = _choose(job, dataclasses.replace(config, cuts=before), gammas, recos, ledger)
     except InputError as error:
-        remark = f"no cuts could be chosen for this telescope, so it keeps {SHOWER_QUANTILE:.0%} of gamma rays: {error}"
+        remark = f"no cuts could be chosen for this telescope, so it keeps {_USUAL_SHARE:.0%} of gamma rays: {error}"
         log.warning("%s", remark)
         return dataclasses.replace(config, cuts=_usual_cuts(config, before)), [remark]
     chosen = dataclasses.replace(config, cuts=load_config(path).cuts)
@@ -64,7 +64,7 @@ def _usual_cuts(config: Config, before: Cuts) -> Cuts:
     """θ is cut at the r68 of the calibration's own check, if it has one."""
     r68 = WorkFolder(config).calibration("goodness").get("check.r68")
     max_theta2 = config.cuts.max_theta2 if r68 is None else float(f"{r68.item() ** 2:.2g}")
-    return dataclasses.replace(before, min_gammaness=round(1 - SHOWER_QUANTILE, 2), max_theta2=max_theta2)
+    return dataclasses.replace(before, min_gammaness=round(1 - _USUAL_SHARE, 2), max_theta2=max_theta2)
 
 
 def _choose(job: Job, config: Config, gammas: Sequence[Path], recos: Sequence[Path], ledger: Ledger) -> list[str]:
