@@ -51,8 +51,8 @@ def test_the_guide_finds_the_source_that_went_in(lst_work, tmp_path, monkeypatch
     assert index.error < 0.3
     assert flux.value == pytest.approx(FLUX, abs=2.5 * flux.error)
     assert index.value == pytest.approx(INDEX, abs=2.5 * index.error)
-    below_1_tev = FLUX * (0.1 ** (1 - INDEX) - 1) / (INDEX - 1)
-    assert 1 < variables["limit"].to_value("cm-2 s-1") / below_1_tev < 4
+    true_flux = FLUX * (0.25 ** (1 - INDEX) - 2.5 ** (1 - INDEX)) / (INDEX - 1)
+    assert 1 < variables["limit"].to_value("cm-2 s-1") / true_flux < 4
 
     for_maps = variables["DataStore"].from_dir("maps").get_observations(required_irf=["aeff", "edisp", "psf", "bkg"])
     assert len(for_maps) == 2
