@@ -91,14 +91,15 @@ def compare_target(
     measured, exposure = data.sample(ENERGY), simulated.sample(ENERGY)
     result.excess, result.excess_error = measured.total, measured.variance(measured.weight) ** 0.5
     start = spectrum or Spectrum(settings.assumed_index)
-    result.obstacle = _lack_of_gammas(measured, start.applied_to(exposure))
+    assumed = start.applied_to(exposure)
+    result.obstacle = _lack_of_gammas(measured, assumed)
     if result.obstacle:
         return result
 
     fine_edges = binning.energy_edges(exposure, _SPECTRUM_BINS_PER_DECADE)
-    spectrum_edges = binning.merged(fine_edges, measured, start.applied_to(exposure))
+    spectrum_edges = binning.merged(fine_edges, measured, assumed)
     if spectrum is None:
-        fitted_edges = binning.merged(fine_edges, measured, start.applied_to(exposure), _FEWEST_IN_FITTED_BIN)
+        fitted_edges = binning.merged(fine_edges, measured, assumed, _FEWEST_IN_FITTED_BIN)
         result.spectrum = fit_spectrum(measured, exposure, fitted_edges, start)
     else:
         result.spectrum = spectrum if spectrum.amplitude else spectrum.normalised(measured, exposure)
