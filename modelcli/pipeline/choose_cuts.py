@@ -164,8 +164,9 @@ def _gamma_events(runs: Sequence[SelectedRun]) -> tuple[Columns, float]:
 
 
 def _require_classifier(gammaness: np.ndarray, run: SelectedRun) -> None:
-    """Without one, all events have NaN, or one and the same value."""
-    if len(gammaness) > 1 and len(np.unique(gammaness)) == 1:
+    """Without one, each event has NaN or one and the same value."""
+    values = np.unique(gammaness[np.isfinite(gammaness)])
+    if len(gammaness) > 1 and len(values) <= 1:
         raise InputError(
             f"{run.path}: its gammaness tells nothing, as the calibration has no classifier; "
             "give calib-goodness more hadrons and simulated gamma rays"

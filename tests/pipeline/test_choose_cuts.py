@@ -35,9 +35,12 @@ def test_a_wanted_efficiency(recos, tmp_path):
     assert float(result.stdout.splitlines()[-2].split()[1]) == pytest.approx(0.63, abs=0.02)
 
 
-@pytest.mark.parametrize("gammaness", [np.nan, 0.5])
+@pytest.mark.parametrize("gammaness", [[np.nan], [0.5], [np.nan, 0.5]])
 def test_a_missing_classifier_is_named_as_the_cause(gammaness, tmp_path):
-    simulation(tmp_path, 1, n_thrown=4000, edit=lambda events: events["gammaness"].fill(gammaness))
+    def unscored(events):
+        events["gammaness"][:] = np.resize(gammaness, len(events["gammaness"]))
+
+    simulation(tmp_path, 1, n_thrown=4000, edit=unscored)
     result = modelana("choose-cuts", tmp_path / "1.reco.root", "--efficiency", 0.7, "--out", tmp_path)
     assert result.exit_code == 1
     assert "the calibration has no classifier" in result.stderr
